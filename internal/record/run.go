@@ -1,0 +1,72 @@
+package record
+
+import (
+	"encoding/json"
+	"time"
+)
+
+// Slot is one row of slots.csv. Apply and Late are wall time.
+type Slot struct {
+	At    time.Duration
+	Links int
+	Apply time.Duration // how long the change took to reach the kernel
+	Late  time.Duration // how long after the slot's start the change began
+}
+
+// Battery is the state of one satellite's battery. The peak and the totals
+// cover the run so far, without its warm-up.
+type Battery struct {
+	Node       string
+	At         time.Duration
+	DoDPct     float64
+	PeakDoDPct float64
+	Sunlit     time.Duration // time in sunlight
+	Empty      time.Duration // time with nothing left
+	Queue      int           // tasks waiting or running
+}
+
+// Event is one action carried out on a run.
+type Event struct {
+	At     Time            `json:"time_s"`
+	Action string          `json:"action"`
+	Origin string          `json:"origin"` // "api", "scenario" or "run"
+	Args   json.RawMessage `json:"args,omitempty"`
+	Result json.RawMessage `json:"result,omitempty"`
+	Error  string          `json:"error,omitempty"`
+}
+
+// Probe compares one measured round trip with the model's.
+type Probe struct {
+	At       time.Duration
+	From, To string
+	Hops     int
+	Expected time.Duration
+	Measured Time // unknown if no echo came back
+}
+
+// Flaw is a reason not to trust a run's numbers.
+type Flaw struct {
+	Cause  string `json:"cause"`
+	Advice string `json:"advice"`
+}
+
+// Fidelity is a run's judgement of itself. A simulation fills in only OK.
+type Fidelity struct {
+	OK           bool   `json:"ok"`
+	SlotOverruns int    `json:"slot_overruns"`
+	Flaws        []Flaw `json:"flaws,omitempty"`
+
+	SlotLateP99Ms    float64 `json:"slot_late_p99_ms,omitempty"`
+	SlotApplyP99Ms   float64 `json:"slot_apply_p99_ms,omitempty"`
+	DelayedPackets   uint64  `json:"delayed_packets,omitempty"`
+	QueueLateMeanMs  float64 `json:"queue_late_mean_ms,omitempty"`
+	QueueLateP99Ms   float64 `json:"queue_late_p99_ms,omitempty"`
+	UnaskedDrops     uint64  `json:"unasked_drops,omitempty"`
+	CPUMeanPct       float64 `json:"cpu_mean_pct,omitempty"`
+	CPUSaturatedPct  float64 `json:"cpu_saturated_pct,omitempty"` // share of the run with the cores full
+	Probes           int     `json:"probes,omitempty"`
+	ProbesLost       int     `json:"probes_lost,omitempty"`
+	ProbeErrorPct    float64 `json:"probe_error_pct,omitempty"` // median, against the model
+	ClockOffsetMaxMs float64 `json:"clock_offset_max_ms,omitempty"`
+	ClockDoubtMaxMs  float64 `json:"clock_uncertainty_max_ms,omitempty"`
+}
