@@ -1,0 +1,56 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/phoenix-testbed/testbed/internal/scenario"
+)
+
+// scenarioFlags are the flags of every command that reads a scenario.
+type scenarioFlags struct {
+	command  *cobra.Command
+	sets     []string
+	duration string
+}
+
+// add gives the command --set and --duration.
+func (f *scenarioFlags) add(command *cobra.Command) {
+	f.command = command
+	command.Flags().StringArrayVar(&f.sets, "set", nil, "change a scenario key, as `key=value` (repeatable)")
+	command.Flags().StringVar(&f.duration, "duration", "", "scenario `time` to run, such as 90s or 4h")
+}
+
+// settings returns the flags as key=value pairs, followed by more.
+func (f *scenarioFlags) settings(more ...string) []string {
+	sets := slices.Clone(f.sets)
+	if f.command.Flags().Changed("duration") {
+		sets = append(sets, "duration="+f.duration)
+	}
+	return append(sets, more...)
+}
+
+// load reads a scenario file or a shipped scenario, and prints its warnings.
+func (f *scenarioFlags) load(arg string) (*scenario.Scenario, error) {
+	loaded, err := f.loadQuietly(arg)
+	if err != nil {
+		return nil, err
+	}
+	printWarnings(f.command.ErrOrStderr(), loaded.Warnings)
+	return loaded, nil
+}
+
+// loadQuietly is load with more key=value settings and no warnings printed.
+func (f *scenarioFlags) loadQuietly(arg string, more ...string) (*scenario.Scenario, error) {
+	loaded, err := scenario.Load(arg, f.settings(more...))
+	return loaded, usage(err)
+}
+
+func printWarnings(w io.Writer, warnings []string) {
+	for _, warning := range warnings {
+		fmt.Fprintln(w, "warning:", warning)
+	}
+}
