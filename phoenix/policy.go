@@ -43,6 +43,8 @@ type Satellite struct {
 type Plane struct {
 	First  Node          // its satellites are First, First+1, …
 	Size   int           // … and there are this many
+	East   int           // the plane that its ISLs lead to on one side, or -1
+	West   int           // the same on the other side
 	Sunlit time.Duration // sunlit[i]: time in sunlight, summed over its satellites
 	Demand time.Duration // task[i]: processing time of the tasks that they will create
 	Set    []int         // alt_set[i]: the planes that it may offload to, itself first

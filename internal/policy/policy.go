@@ -12,6 +12,7 @@ func init() {
 	phoenix.Register("l2d2", func(phoenix.Satellite) phoenix.Policy { return l2d2{} })
 	phoenix.Register("oec", func(phoenix.Satellite) phoenix.Policy { return &oec{} })
 	phoenix.Register("mhspo", func(phoenix.Satellite) phoenix.Policy { return &mhspo{} })
+	phoenix.Register("phoenix-plus", newPlus)
 }
 
 // New returns the named policy for one satellite.
