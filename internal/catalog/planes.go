@@ -1,0 +1,170 @@
+package catalog
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// How closely satellites on station agree, with room to spare, in the
+// published elements of Starlink, OneWeb and Iridium.
+const (
+	shellInclinationDeg = 0.08 // Starlink's two shells near 53° are 0.17° apart
+	levelKm             = 1.5  // around a plane's altitude
+	levelStepKm         = 9    // OneWeb's planes are stacked 4 km apart
+	stationKm           = 5    // a satellite this near a level is on station, dodging or trimming
+	planeWidthDeg       = 2    // in right ascension
+	smallestPlane       = 3
+	largestHoleDeg      = 150 // a batch just launched leaves most of its orbit empty
+	mostAttempts        = 64
+)
+
+// candidate is a shell that is being recovered.
+type candidate struct {
+	inclinationDeg, lowKm, highKm float64
+	planes                        [][]*member
+	size                          int
+}
+
+// recoverShells takes the most crowded altitude and inclination, looks for
+// planes there, and repeats with the rest. It finds nothing in a fleet where
+// fewer than half of the satellites fly in planes.
+func recoverShells(members []*member) (shells []*candidate, rest []*member) {
+	open := slices.Clone(members)
+	slices.SortStableFunc(open, func(a, b *member) int { return cmp.Compare(a.altitudeKm, b.altitudeKm) })
+	placed := make(map[*member]bool)
+	for attempt := 0; attempt < mostAttempts && len(open) >= smallestPlane; attempt++ {
+		shell, band := densestBand(open)
+		open = slices.DeleteFunc(open, shell.covers)
+		shell.planes = findPlanes(band)
+		for _, plane := range shell.planes {
+			shell.size += len(plane)
+		}
+		// Satellites wait in planes below a shell before they join it.
+		parked := slices.ContainsFunc(shells, func(main *candidate) bool {
+			return math.Abs(main.inclinationDeg-shell.inclinationDeg) < 1 && shell.size*4 < main.size
+		})
+		if shell.size*2 <= len(band) || parked {
+			continue
+		}
+		shells = append(shells, shell)
+		for _, m := range slices.Concat(shell.planes...) {
+			placed[m] = true
+		}
+	}
+	if len(placed)*2 <= len(members) {
+		return nil, members
+	}
+	slices.SortStableFunc(shells, func(a, b *candidate) int { return b.size - a.size })
+	return shells, slices.DeleteFunc(slices.Clone(members), func(m *member) bool { return placed[m] })
+}
+
+func (c *candidate) inclinedLike(m *member) bool {
+	return math.Abs(m.Elements.InclinationDeg-c.inclinationDeg) <= shellInclinationDeg
+}
+
+func (c *candidate) covers(m *member) bool {
+	return c.inclinedLike(m) && m.altitudeKm >= c.lowKm-stationKm && m.altitudeKm <= c.highKm+stationKm
+}
+
+// densestBand takes members in order of altitude.
+func densestBand(members []*member) (*candidate, []*member) {
+	type cell struct{ inclination, altitude int }
+	counts := make(map[cell]int)
+	seed, most := members[0], 0
+	for _, m := range members {
+		at := cell{int(m.Elements.InclinationDeg / shellInclinationDeg), int(m.altitudeKm / levelKm)}
+		if counts[at]++; counts[at] > most {
+			seed, most = m, counts[at]
+		}
+	}
+	shell := &candidate{inclinationDeg: seed.Elements.InclinationDeg, lowKm: seed.altitudeKm, highKm: seed.altitudeKm}
+	var alike []float64
+	for _, m := range members {
+		if shell.inclinedLike(m) {
+			alike = append(alike, m.altitudeKm)
+		}
+	}
+	crowd := func(altitudeKm float64) int {
+		from, _ := slices.BinarySearch(alike, altitudeKm-levelKm)
+		to, _ := slices.BinarySearch(alike, altitudeKm+levelKm)
+		return to - from
+	}
+	enough := max(smallestPlane, crowd(seed.altitudeKm)/4)
+	for _, altitudeKm := range alike {
+		if altitudeKm > shell.highKm && altitudeKm <= shell.highKm+levelStepKm && crowd(altitudeKm) >= enough {
+			shell.highKm = altitudeKm
+		}
+	}
+	for _, altitudeKm := range slices.Backward(alike) {
+		if altitudeKm < shell.lowKm && altitudeKm >= shell.lowKm-levelStepKm && crowd(altitudeKm) >= enough {
+			shell.lowKm = altitudeKm
+		}
+	}
+	return shell, slices.DeleteFunc(slices.Clone(members), func(m *member) bool { return !shell.covers(m) })
+}
+
+// findPlanes repeatedly takes the window of right ascension that holds the most satellites.
+func findPlanes(band []*member) [][]*member {
+	open := slices.Clone(band)
+	slices.SortStableFunc(open, func(a, b *member) int { return cmp.Compare(a.epoch.raanDeg, b.epoch.raanDeg) })
+	var planes [][]*member
+	for len(open) > 0 {
+		first, size := fullestWindow(open)
+		if size < smallestPlane || len(planes) > 0 && size*4 < len(planes[len(planes)/2]) {
+			break
+		}
+		open = slices.Concat(open[first:], open[:first])
+		plane := open[:size:size]
+		open = open[size:]
+		for _, plane := range splitClosePlanes(plane) {
+			if _, holeDeg := widestGap(plane, func(m *member) float64 { return m.epoch.alongDeg }); holeDeg <= largestHoleDeg {
+				planes = append(planes, plane)
+			}
+		}
+	}
+	return planes
+}
+
+// fullestWindow takes members in circular order of right ascension.
+func fullestWindow(members []*member) (first, size int) {
+	count := 0
+	for i, m := range members {
+		for count < len(members) && eastOf(m.epoch.raanDeg, members[(i+count)%len(members)].epoch.raanDeg) <= planeWidthDeg {
+			count++
+		}
+		if count > size {
+			first, size = i, count
+		}
+		count--
+	}
+	return first, size
+}
+
+// splitClosePlanes parts a window where a clear gap has a good share of the
+// satellites on each side, as in a shell of more than 180 planes.
+func splitClosePlanes(window []*member) [][]*member {
+	const clearGapDeg = 0.6
+	least := max(smallestPlane, len(window)/3)
+	for i := least; i <= len(window)-least; i++ {
+		if eastOf(window[i-1].epoch.raanDeg, window[i].epoch.raanDeg) > clearGapDeg {
+			return append(splitClosePlanes(window[:i:i]), splitClosePlanes(window[i:])...)
+		}
+	}
+	return [][]*member{window}
+}
+
+// eastOf returns how far east of from to lies, from 0 to 360.
+func eastOf(fromDeg, toDeg float64) float64 { return math.Mod(toDeg-fromDeg+360, 360) }
+
+// widestGap sorts items by an angle, and returns the widest gap and the index after it.
+func widestGap[T any](items []T, angleDeg func(T) float64) (after int, widthDeg float64) {
+	slices.SortStableFunc(items, func(a, b T) int { return cmp.Compare(angleDeg(a), angleDeg(b)) })
+	widthDeg = angleDeg(items[0]) + 360 - angleDeg(items[len(items)-1])
+	for i := 1; i < len(items); i++ {
+		if gap := angleDeg(items[i]) - angleDeg(items[i-1]); gap > widthDeg {
+			after, widthDeg = i, gap
+		}
+	}
+	return after, widthDeg
+}
