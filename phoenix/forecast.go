@@ -1,6 +1,9 @@
 package phoenix
 
-import "time"
+import (
+	"sort"
+	"time"
+)
 
 // Span is the time from From up to, but without, To.
 type Span struct{ From, To time.Duration }
@@ -45,10 +48,7 @@ type Contacts []Contact
 // ground within one contact. It returns that contact, cut to the time that the
 // transfer takes.
 func (c Contacts) Fit(from time.Duration, sizeBytes int64) (Contact, bool) {
-	for _, contact := range c {
-		if contact.To <= from {
-			continue
-		}
+	for _, contact := range c[sort.Search(len(c), func(i int) bool { return c[i].To > from }):] {
 		start := max(contact.From, from)
 		if end := start + sendTime(sizeBytes, contact.RateBps); end <= contact.To {
 			contact.Span = Span{start, end}
