@@ -24,6 +24,9 @@ type NodeID int32
 // None stands for no node.
 const None NodeID = -1
 
+// MaxNodes is the size of the largest constellation.
+const MaxNodes = 1 << 18
+
 // NodeKind says what a node is.
 type NodeKind string
 
@@ -86,6 +89,9 @@ func New(s *scenario.Scenario) (*Constellation, error) {
 	c := &Constellation{Scenario: s}
 	if s.Satellites() == 0 {
 		return nil, errors.New("the constellation has no satellites; add a shell")
+	}
+	if count := s.Satellites() + len(s.Ground.Sites) + 1; count > MaxNodes {
+		return nil, fmt.Errorf("%d nodes are more than the limit of %d; use fewer", count, MaxNodes)
 	}
 	for _, spec := range s.Shells {
 		if err := c.addShell(spec); err != nil {
