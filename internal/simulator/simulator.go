@@ -212,4 +212,3 @@ func (s *simulation) check(err error) {
 		s.err = err
 	}
 }
-

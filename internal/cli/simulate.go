@@ -1,0 +1,107 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/phoenix-testbed/testbed/internal/results"
+	"github.com/phoenix-testbed/testbed/internal/simulator"
+)
+
+func init() { register(newSimulateCommand) }
+
+func newSimulateCommand() *cobra.Command {
+	var (
+		flags  scenarioFlags
+		out    string
+		asJSON bool
+	)
+	command := &cobra.Command{
+		Use:   "simulate SCENARIO",
+		Short: "Run a scenario at the level of flows: no root, and much faster than real time",
+		Example: "  testbed simulate paper-starlink\n" +
+			"  testbed simulate oneweb-winter --duration 4h --set scheduler=phoenix-plus --out plus",
+		Args: cobra.ExactArgs(1),
+		RunE: func(command *cobra.Command, args []string) error {
+			sc, err := flags.load(args[0])
+			if err != nil {
+				return err
+			}
+			sim, err := simulator.New(sc)
+			if err != nil {
+				return usage(err)
+			}
+			stderr := command.ErrOrStderr()
+			printWarnings(stderr, sim.Warnings)
+			dir := cmp.Or(out, results.DefaultDir(sc.Name, time.Now()))
+			if err := results.CheckFree(dir); err != nil {
+				return usage(err)
+			}
+
+			var done atomic.Int64
+			stop := showSimulated(stderr, &done, sim.Length())
+			summary, err := sim.Run(command.Context(), dir, nil, func(now time.Duration) { done.Store(int64(now)) })
+			stop()
+			if err != nil {
+				return err
+			}
+			if asJSON {
+				err = printJSON(command.OutOrStdout(), summary)
+			} else {
+				err = results.Describe(command.OutOrStdout(), summary)
+			}
+			fmt.Fprintln(stderr, "Results are in", dir)
+			if summary.State != results.Complete {
+				return errors.New("interrupted; the results cover only the time simulated so far")
+			}
+			return err
+		},
+	}
+	flags.add(command)
+	command.Flags().StringVar(&out, "out", "", "new `folder` for the results (default runs/NAME-TIME)")
+	command.Flags().BoolVar(&asJSON, "json", false, "print summary.json")
+	return command
+}
+
+// showSimulated reports progress until stop is called: on a terminal in one
+// line that it rewrites, and elsewhere in a line now and then.
+func showSimulated(w io.Writer, done *atomic.Int64, total time.Duration) (stop func()) {
+	every, format, wipe := 15*time.Second, "%s\n", ""
+	if file, ok := w.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+		every, format, wipe = 250*time.Millisecond, "\r%-70s", fmt.Sprintf("\r%70s\r", "")
+	}
+	began, quit := time.Now(), make(chan struct{})
+	var shown sync.WaitGroup
+	shown.Go(func() {
+		ticker := time.NewTicker(every)
+		defer ticker.Stop()
+		for {
+			select {
+			case <-quit:
+				fmt.Fprint(w, wipe)
+				return
+			case <-ticker.C:
+			}
+			line := "Simulating"
+			if simulated := time.Duration(done.Load()); simulated > 0 {
+				speed := float64(simulated) / float64(time.Since(began))
+				left := time.Duration(float64(total-simulated) / speed).Round(time.Second)
+				line = fmt.Sprintf("Simulating: %.0f %%, at %.0f times real time, about %s left", 100*float64(simulated)/float64(total), speed, left)
+			}
+			fmt.Fprintf(w, format, line)
+		}
+	})
+	return func() {
+		close(quit)
+		shown.Wait()
+	}
+}

@@ -1,0 +1,123 @@
+package compare
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"text/tabwriter"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/phoenix-testbed/testbed/internal/results"
+	"github.com/phoenix-testbed/testbed/internal/scenario"
+	"github.com/phoenix-testbed/testbed/internal/simulator"
+)
+
+// Comparison is a set of cells that are all checked and ready to run.
+type Comparison struct {
+	Warnings []string      // of any cell, each once
+	Length   time.Duration // scenario time to simulate, over all cells
+
+	cells     []Cell
+	scenarios []*scenario.Scenario
+}
+
+// New loads every cell's scenario, so that a mistake in the last one shows
+// before the first one runs. Its errors are the scenario's.
+func New(cells []Cell, load func(sets []string) (*scenario.Scenario, error)) (*Comparison, error) {
+	c := &Comparison{cells: cells}
+	for _, cell := range cells {
+		sc, err := load(cell.Sets)
+		if err != nil {
+			return nil, fmt.Errorf("with %s: %w", cell, err)
+		}
+		sim, err := simulator.New(sc)
+		if err != nil {
+			return nil, fmt.Errorf("with %s: %w", cell, err)
+		}
+		c.scenarios, c.Length = append(c.scenarios, sc), c.Length+sim.Length()
+		for _, warning := range slices.Concat(sc.Warnings, sim.Warnings) {
+			if !slices.Contains(c.Warnings, warning) {
+				c.Warnings = append(c.Warnings, warning)
+			}
+		}
+	}
+	return c, nil
+}
+
+// Result is the outcome of one cell.
+type Result struct {
+	Dir string `json:"dir"`
+	results.Summary
+}
+
+// Run simulates the cells, jobs at a time, each into a folder below dir, and
+// keeps count in done of the scenario time simulated. It stops at the first
+// error or when ctx ends, and returns the cells that were completed, in order.
+func (c *Comparison) Run(ctx context.Context, dir string, jobs int, done *atomic.Int64) ([]Result, error) {
+	if err := results.CheckFree(dir); err != nil {
+		return nil, err
+	}
+	all := make([]Result, len(c.cells))
+	group, running := errgroup.WithContext(ctx)
+	group.SetLimit(jobs)
+	for i, cell := range c.cells {
+		group.Go(func() error {
+			if running.Err() != nil {
+				return nil
+			}
+			// Made anew, so that only the running cells hold a constellation.
+			sim, err := simulator.New(c.scenarios[i])
+			if err == nil {
+				var counted time.Duration
+				all[i].Dir = filepath.Join(dir, cell.Folder)
+				all[i].Summary, err = sim.Run(running, all[i].Dir, cell.Varied, func(now time.Duration) {
+					done.Add(int64(now - counted))
+					counted = now
+				})
+			}
+			if err != nil && running.Err() == nil {
+				return fmt.Errorf("with %s: %w", cell, err)
+			}
+			return nil
+		})
+	}
+	err := group.Wait()
+	return slices.DeleteFunc(all, func(r Result) bool { return r.State != results.Complete }), err
+}
+
+// WriteTable writes a row for each result.
+func WriteTable(w io.Writer, rows []Result) error {
+	if len(rows) == 0 {
+		return nil
+	}
+	var text strings.Builder
+	for _, setting := range rows[0].Run.Varied {
+		text.WriteString(setting.Key + "\t")
+	}
+	text.WriteString("mean peak DoD %\tmax DoD %\tmedian life (years)\ttasks\tmissed %\tground %\tin sunlight %\tin eclipse %\tmedian completion\n")
+	for _, row := range rows {
+		for _, setting := range row.Run.Varied {
+			text.WriteString(setting.Value + "\t")
+		}
+		life, completion := "-", "-"
+		if row.Life.MedianYears != nil && row.CoversOrbit() {
+			life = fmt.Sprintf("%.2f", *row.Life.MedianYears)
+		}
+		if row.Completion != nil {
+			completion = results.FormatSeconds(row.Completion.MedianS)
+		}
+		fmt.Fprintf(&text, "%.1f\t%.1f\t%s\t%d\t%.2f\t%.1f\t%.1f\t%.1f\t%s\n", row.DoD.MeanPeakPct, row.DoD.MaxPct, life,
+			row.Tasks.Created, row.Tasks.MissedPct, row.Processed.Ground.Pct, row.Processed.Sunlit.Pct, row.Processed.Eclipse.Pct, completion)
+	}
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	if _, err := io.WriteString(table, text.String()); err != nil {
+		return err
+	}
+	return table.Flush()
+}
