@@ -9,5 +9,8 @@ import "github.com/phoenix-testbed/testbed/internal/cli"
 // Main runs the command line in os.Args and returns the exit code: 0 on
 // success, 2 for a bad scenario or bad flags, 1 otherwise.
 func Main() int {
+	if code, ok := runNode(); ok {
+		return code
+	}
 	return cli.Main()
 }

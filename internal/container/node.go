@@ -1,0 +1,155 @@
+//go:build linux
+
+package container
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/phoenix-testbed/testbed/internal/nodeinit"
+	"github.com/phoenix-testbed/testbed/internal/nodeio"
+)
+
+// process is the part of a node that is the same on both runtimes.
+type process struct {
+	name   string
+	pid    int
+	shared string // the run's shared folder, on the host
+	ended  atomic.Bool
+}
+
+func (p *process) PID() int { return p.pid }
+
+func (p *process) OpenNetNS() (*os.File, error) { return p.open("ns/net", os.O_RDONLY) }
+
+// open opens a file below the agent's folder in /proc.
+func (p *process) open(name string, flags int) (*os.File, error) {
+	file, err := os.OpenFile(fmt.Sprintf("/proc/%d/%s", p.pid, name), flags, 0)
+	// Checked afterwards, since by then the PID may have passed to another process.
+	if p.ended.Load() || !inRun(p.pid, p.shared) {
+		file.Close()
+		return nil, p.gone()
+	}
+	return file, err
+}
+
+func (p *process) gone() error { return fmt.Errorf("node %s is not running", p.name) }
+
+// inRun reports whether a process lives in a node of the run with that shared folder.
+func inRun(pid int, shared string) bool {
+	var ours, theirs unix.Stat_t
+	return unix.Stat(shared, &ours) == nil &&
+		unix.Stat(fmt.Sprintf("/proc/%d/root%s", pid, nodeinit.SharedPath), &theirs) == nil &&
+		ours.Dev == theirs.Dev && ours.Ino == theirs.Ino
+}
+
+// execArgs returns the arguments with which the node program starts a command.
+func execArgs(job string, command nodeio.Command) ([]string, error) {
+	if len(command.Args) == 0 {
+		return nil, errors.New("there is no command to run")
+	}
+	size := "-"
+	if command.TTY {
+		size = fmt.Sprintf("%dx%d", command.Size.Rows, command.Size.Cols)
+	}
+	return append([]string{nodeinit.Word, job, size}, command.Args...), nil
+}
+
+// sendInput copies a command's input. A terminal has no end but the key for
+// it, pressed twice in case a line is unfinished.
+func sendInput(to io.Writer, command nodeio.Command) {
+	if command.Stdin != nil {
+		_, _ = io.Copy(to, command.Stdin) // a program need not read all of it
+		if command.TTY {
+			_, _ = to.Write([]byte{4, 4})
+		}
+	}
+}
+
+func forwardSizes(ctx context.Context, sizes <-chan nodeio.Size, resize func(nodeio.Size)) {
+	for {
+		select {
+		case size, open := <-sizes:
+			if !open {
+				return
+			}
+			resize(size)
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func orDiscard(w io.Writer) io.Writer {
+	if w == nil {
+		return io.Discard
+	}
+	return w
+}
+
+// copier copies files by running the node program in the node. Paths and links
+// then mean what they mean to the node, and cannot lead to the host's files.
+type copier struct {
+	node    string
+	program []string
+	exec    func(context.Context, nodeio.Command) (int, error)
+}
+
+func (c copier) CopyIn(ctx context.Context, dir string, archive io.Reader) error {
+	return c.run(ctx, nodeinit.JobUnpack, dir, nodeio.Command{Stdin: archive})
+}
+
+func (c copier) CopyOut(ctx context.Context, path string, archive io.Writer) error {
+	return c.run(ctx, nodeinit.JobPack, path, nodeio.Command{Stdout: archive})
+}
+
+func (c copier) run(ctx context.Context, job, path string, command nodeio.Command) error {
+	var complaint bytes.Buffer
+	command.Args = slices.Concat(c.program, []string{nodeinit.Word, job, path})
+	command.Stderr = &complaint
+	code, err := c.exec(ctx, command)
+	if err == nil && code != 0 {
+		err = fmt.Errorf("in %s: %s", c.node, cmp.Or(strings.TrimSpace(complaint.String()), fmt.Sprintf("the copy ended with code %d", code)))
+	}
+	return err
+}
+
+// logBytes is how much of a dead agent's output is read.
+const logBytes = 64 << 10
+
+// agentDeath says how an agent ended, with the line of its output that says most.
+func agentDeath(code int, output []byte) error {
+	cause := fmt.Sprintf("its agent exited with code %d", code)
+	if name := unix.SignalName(unix.Signal(code - 128)); code > 128 && name != "" {
+		cause = "its agent was killed by " + name
+	}
+	lines := strings.Split(strings.TrimSpace(string(output)), "\n")
+	words := lines[len(lines)-1]
+	for _, line := range lines {
+		if strings.HasPrefix(line, "panic: ") || strings.HasPrefix(line, "fatal error: ") {
+			words = line
+			break
+		}
+	}
+	if words == "" {
+		return errors.New(cause)
+	}
+	return fmt.Errorf("%s: %s", cause, words)
+}
+
+func exitCode(status unix.WaitStatus) int {
+	if status.Signaled() {
+		return 128 + int(status.Signal())
+	}
+	return status.ExitStatus()
+}
