@@ -1,37 +1,120 @@
 package scenario
 
 import (
+	"cmp"
+	"encoding/json"
 	"errors"
-	"time"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
 
-	"github.com/phoenix-testbed/testbed/internal/units"
+	"github.com/spf13/viper"
+
+	"github.com/phoenix-testbed/testbed/internal/textfile"
+	"github.com/phoenix-testbed/testbed/scenarios"
 )
 
-type origin struct{}
-
-var errPending = errors.New("the scenario reader has not landed yet")
-
-// Load reads a scenario file or a shipped scenario, and applies key=value settings.
-func Load(pathOrName string, sets []string) (*Scenario, error) { return nil, errPending }
-
-// Parse is Load for text that is already in memory.
-func Parse(name string, text []byte, sets []string) (*Scenario, error) { return nil, errPending }
-
-// Save writes scenario.yaml and copies of its input files into dir.
-func (s *Scenario) Save(dir string) error { return errPending }
-
-// Clone returns a copy that shares nothing that a caller would change.
-func (s *Scenario) Clone() *Scenario { clone := *s; _ = s.origin; return &clone }
-
-// TraceRow is one task of a trace. To may be empty; Compute and Deadline are 0 where the row gives none.
-type TraceRow struct {
-	At       time.Duration
-	From, To string
-	Size     units.Bytes
-	Compute  time.Duration
-	Deadline time.Duration
-	Place    string // "file:line", for messages
+// Load reads a scenario file or a shipped scenario, and applies key=value
+// settings. Its error is an *Error.
+func Load(pathOrName string, sets []string) (*Scenario, error) {
+	// A folder of results must not hide the shipped scenario of the same name.
+	if info, err := os.Stat(pathOrName); err != nil || info.IsDir() {
+		name := strings.TrimSuffix(strings.TrimPrefix(filepath.ToSlash(pathOrName), "scenarios/"), ".yaml")
+		if text, err := ShippedText(name); err == nil {
+			return Parse(name, text, sets)
+		}
+	}
+	file, err := textfile.Read(pathOrName, maxFileSize)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("%s is neither a file nor a shipped scenario; %s", pathOrName, textfile.Suggest(pathOrName, Shipped()))
+	}
+	if err != nil {
+		return nil, failure(err)
+	}
+	return load(file, sets)
 }
 
-// ReadTrace reads a CSV file of tasks, in order of time.
-func ReadTrace(path string) ([]TraceRow, error) { return nil, errPending }
+// Parse is Load for text that is already in memory. The name stands for its path.
+func Parse(name string, text []byte, sets []string) (*Scenario, error) {
+	file, err := textfile.Decode(name, text)
+	if err != nil {
+		return nil, failure(err)
+	}
+	return load(file, sets)
+}
+
+// Shipped lists the names of the scenarios in the binary.
+func Shipped() []string {
+	names, _ := fs.Glob(scenarios.Files, "*.yaml")
+	for i, name := range names {
+		names[i] = strings.TrimSuffix(name, ".yaml")
+	}
+	return names
+}
+
+// ShippedText returns the file of a shipped scenario.
+func ShippedText(name string) ([]byte, error) {
+	if !slices.Contains(Shipped(), name) {
+		return nil, fmt.Errorf("no shipped scenario is called %q; %s", name, textfile.Suggest(name, Shipped()))
+	}
+	return embedded(name + ".yaml"), nil
+}
+
+func load(file *textfile.File, sets []string) (*Scenario, error) {
+	root, err := parseYAML(file)
+	if err != nil {
+		return nil, failure(err)
+	}
+	if root.kind != mapping {
+		return nil, failure(file.Errorf(0, "this is not a scenario, which has keys such as constellation; `testbed scenarios small` prints one to start from"))
+	}
+	if root.child("constellation") == nil && root.child("satellite_link") != nil {
+		return nil, failure(file.Errorf(0, "this is a StarryNet configuration; convert it with `testbed import starrynet`"))
+	}
+	dir, err := filepath.Abs(filepath.Dir(file.Name))
+	if err != nil {
+		return nil, failure(err)
+	}
+	r := &reader{file: file, dir: dir, values: viper.New(), nodes: map[string]*node{}, failed: map[string]bool{}, warnings: file.Warnings}
+	for _, setting := range sets {
+		if err := root.set(setting); err != nil {
+			r.report(&node{}, textfile.Excerpt(setting), err.Error())
+		}
+	}
+	// Keys of a later format would only be called unknown.
+	if format := root.child("format"); format != nil && format.tag == "!!int" && format.text != "1" {
+		r.report(format, "format", "this version of testbed reads format 1 only; upgrade it")
+		return nil, &Error{Problems: r.problems}
+	}
+	top := key{r: r, spec: rootSpec()}
+	r.check(top, root)
+	top.spec.setDefaults(r.values, "")
+	settings, _ := root.plain().(map[string]any)
+	if err := r.values.MergeConfigMap(settings); err != nil {
+		return nil, failure(file.Errorf(0, "%w", err))
+	}
+	s := r.scenario(top)
+	if !r.sound() {
+		slices.SortStableFunc(r.problems, func(a, b Problem) int { return cmp.Compare(a.line, b.line) })
+		return nil, &Error{Problems: r.problems}
+	}
+	s.Warnings = r.warnings
+	return s, nil
+}
+
+// Clone returns a copy that shares nothing that a caller could change.
+func (s *Scenario) Clone() *Scenario {
+	var clone Scenario
+	data, err := json.Marshal(s)
+	if err == nil {
+		err = json.Unmarshal(data, &clone)
+	}
+	if err != nil {
+		panic(fmt.Sprintf("scenario: not plain data: %v", err))
+	}
+	clone.inputs = s.inputs
+	return &clone
+}

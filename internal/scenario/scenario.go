@@ -41,10 +41,11 @@ type Scenario struct {
 	Nodes     []NodeGroup
 	Events    []Event // in order of time
 
-	Dir      string // the absolute folder that relative paths start from
-	Warnings []string
+	Dir            string // the absolute folder that relative paths start from
+	SchedulerPlace string // "file:line"; only the program knows which policies are registered
+	Warnings       []string
 
-	origin origin
+	inputs map[string]string // the text of each element file as it was read, for Save
 }
 
 // The values of the keys that take one of a few words.
@@ -96,12 +97,16 @@ type Walker struct {
 	AltitudeKm, InclinationDeg float64
 }
 
-// Catalog says where a shell's elements came from.
+// Catalog says where a shell's elements came from. One file may give several
+// shells; only the first, Part 0, has the fields after Part.
 type Catalog struct {
-	File    string
-	Select  Select
-	Read    int // element sets in the file
-	LeftOut []LeftOut
+	File     string
+	Part     int
+	Select   Select
+	Links    string // as the user gave it; may be empty
+	Read     int    // element sets in the file
+	Selected int    // of those, by Select
+	LeftOut  []LeftOut
 }
 
 // Select chooses satellites from a file. Its zero value takes those on station.

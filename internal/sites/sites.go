@@ -251,10 +251,12 @@ func ParseMask(text string) (float64, error) {
 	return degrees, err
 }
 
+// LongestSlug leaves room for a prefix within the 63 characters of a DNS label.
+const LongestSlug = 56
+
 // Slug makes a name fit for a host name: "São Paulo" becomes "sao-paulo". It
 // is empty for a name with no Latin letter or digit.
 func Slug(name string) string {
-	const longest = 52 // leaves room for "gs-" and a count within a DNS label
 	name = strings.NewReplacer("ø", "o", "æ", "ae", "œ", "oe", "ß", "ss", "ł", "l", "đ", "d", "ð", "d", "þ", "th", "ı", "i", "'", "", "’", "").Replace(strings.ToLower(name))
 	plain := strings.Map(func(r rune) rune {
 		switch {
@@ -266,5 +268,5 @@ func Slug(name string) string {
 		return ' '
 	}, norm.NFKD.String(name))
 	slug := strings.Join(strings.Fields(plain), "-")
-	return strings.TrimRight(slug[:min(len(slug), longest)], "-")
+	return strings.TrimRight(slug[:min(len(slug), LongestSlug)], "-")
 }

@@ -1,0 +1,112 @@
+package scenario
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/phoenix-testbed/testbed/internal/textfile"
+	"github.com/phoenix-testbed/testbed/internal/units"
+)
+
+// TraceRow is one task of a trace. To may be empty; Compute and Deadline are 0
+// where the row gives none.
+type TraceRow struct {
+	At       time.Duration
+	From, To string
+	Size     units.Bytes
+	Compute  time.Duration
+	Deadline time.Duration
+	Place    string // "file:line", for messages
+}
+
+// A heading that names a unit takes bare numbers, and the plain one takes values with units.
+var traceColumns = textfile.Columns{
+	{Name: "from", Required: true, Aliases: []string{"source", "src"}},
+	{Name: "to", Aliases: []string{"destination", "dst"}},
+	{Name: "at", Aliases: []string{"time"}}, {Name: "at_s", Aliases: []string{"times"}},
+	{Name: "size"}, {Name: "size_bytes"}, {Name: "size_mb"},
+	{Name: "compute"}, {Name: "compute_s"},
+	{Name: "deadline"}, {Name: "deadline_s"},
+	{Name: "id"}, {Name: "note", Aliases: []string{"notes", "comment"}},
+}
+
+// ReadTrace reads a CSV file of tasks, in order of time.
+func ReadTrace(path string) ([]TraceRow, error) {
+	file, err := textfile.Read(path, textfile.MaxSize)
+	if err != nil {
+		return nil, err
+	}
+	return parseTrace(file)
+}
+
+func parseTrace(file *textfile.File) ([]TraceRow, error) {
+	table, err := file.Table(traceColumns, nil)
+	if err != nil {
+		return nil, err
+	}
+	if len(table.Ignored) > 0 {
+		return nil, file.Errorf(table.HeaderLine, "unknown column %s; %s", textfile.Excerpt(table.Ignored[0]),
+			textfile.Suggest(table.Ignored[0], []string{"at", "from", "to", "size", "compute", "deadline", "id", "note"}))
+	}
+	if len(table.Rows) == 0 {
+		return nil, file.Errorf(0, "the trace holds no tasks")
+	}
+	rows := make([]TraceRow, len(table.Rows))
+	for i, row := range table.Rows {
+		if rows[i], err = readTraceRow(row); err != nil {
+			return nil, err
+		}
+	}
+	slices.SortStableFunc(rows, func(a, b TraceRow) int { return cmp.Compare(a.At, b.At) })
+	return rows, nil
+}
+
+func readTraceRow(row textfile.Row) (task TraceRow, err error) {
+	task = TraceRow{From: row.Cells["from"], To: row.Cells["to"], Place: row.File.Place(row.Line)}
+	if task.From == "" {
+		return task, row.Errorf("from", "the value is missing")
+	}
+	if task.Size, err = traceValue(row, units.ParseBytes, "size", "size_bytes", "size_mb"); err != nil {
+		return task, err
+	}
+	if task.Size < 1 || task.Size > maxSize {
+		return task, row.Errorf("size", "every task needs a size, from 1B to %s", maxSize)
+	}
+	for _, field := range []struct {
+		name  string
+		value *time.Duration
+	}{{"at", &task.At}, {"compute", &task.Compute}, {"deadline", &task.Deadline}} {
+		if *field.value, err = traceValue(row, units.ParseDuration, field.name, field.name+"_s"); err != nil {
+			return task, err
+		}
+		if *field.value > maxTime {
+			return task, row.Errorf(field.name, "is more than a year; give a length of time, not a date")
+		}
+	}
+	return task, nil
+}
+
+// traceValue reads whichever of the columns the row fills, or zero for none.
+func traceValue[T any](row textfile.Row, parser func(string) (T, error), columns ...string) (value T, err error) {
+	filled := slices.DeleteFunc(columns, func(column string) bool { return row.Cells[column] == "" })
+	if len(filled) == 0 {
+		return value, nil
+	}
+	if len(filled) > 1 {
+		return value, row.Errorf(filled[1], "%s gives this already; keep one", filled[0])
+	}
+	return textfile.Cell(row, filled[0], func(text string) (T, error) {
+		_, unit, named := strings.Cut(filled[0], "_")
+		if !named {
+			return parser(text)
+		}
+		number, err := row.Number(text)
+		if err != nil {
+			return value, err
+		}
+		return parser(fmt.Sprintf("%g%s", number, unit))
+	})
+}
