@@ -30,6 +30,8 @@ const (
 	// reluctance outweighs any delay. It is added to the edges that a path
 	// should use as few of as it can.
 	reluctance label = 1 << 41 << idBits
+	// maxCostPerKm keeps the estimate for any distance below reluctance.
+	maxCostPerKm = 1e7
 )
 
 func (l label) cost() label           { return l &^ idMask }
@@ -62,7 +64,7 @@ func (g *graph) load(s *topology.Snapshot) {
 		g.first[id+1] += g.first[id]
 	}
 	minHop := c.Scenario.Routing == scenario.RoutingMinHop
-	g.costPerKm = float64(maxDelay)
+	g.costPerKm = maxCostPerKm
 	for i := range s.Links {
 		link := &s.Links[i]
 		forth, back := min(link.AB.Delay, maxDelay), min(link.BA.Delay, maxDelay)

@@ -1,0 +1,80 @@
+package routing_test
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/phoenix-testbed/testbed/internal/routing"
+	"github.com/phoenix-testbed/testbed/internal/topology"
+	"github.com/phoenix-testbed/testbed/internal/topology/skytest"
+)
+
+const benchStations = 40
+
+var benchShells = []struct{ name, shell string }{
+	{"720", skytest.OneWeb},
+	{"1584", skytest.Starlink},
+	{"4408", "{pattern: delta, planes: 76, per_plane: 58, altitude: 550km, inclination: 53, phasing: 1}"},
+}
+
+// BenchmarkWholeTables is bring-up, and the baseline for BenchmarkUpdate.
+func BenchmarkWholeTables(b *testing.B) {
+	for _, size := range benchShells {
+		b.Run(size.name, func(b *testing.B) {
+			c := skytest.New(b, size.shell, benchStations)
+			s := c.Snapshot(0, topology.Conditions{})
+			routes := 0
+			for b.Loop() {
+				routes = len(newRouter(b, c, nil).Update(s)[0])
+			}
+			b.ReportMetric(float64(routes), "routes")
+			b.ReportMetric(float64(routes)/float64(len(c.Nodes)), "routes/node")
+		})
+	}
+}
+
+// BenchmarkUpdate times slots of one second, snapshot included.
+func BenchmarkUpdate(b *testing.B) {
+	for _, size := range benchShells {
+		b.Run(size.name, func(b *testing.B) {
+			c := skytest.New(b, size.shell, benchStations)
+			router := newRouter(b, c, nil)
+			router.Update(c.Snapshot(0, topology.Conditions{}))
+			var counts []int
+			total, waves := 0, 0
+			for at := time.Second; b.Loop(); at += time.Second {
+				update := router.Update(c.Snapshot(at, topology.Conditions{}))
+				count := 0
+				for _, wave := range update {
+					count += len(wave)
+				}
+				counts, total, waves = append(counts, count), total+count, waves+len(update)
+			}
+			slices.Sort(counts)
+			b.ReportMetric(float64(total)/float64(len(counts)), "changes/slot")
+			b.ReportMetric(float64(counts[len(counts)*99/100]), "p99-changes")
+			b.ReportMetric(float64(waves)/float64(len(counts)), "waves/slot")
+		})
+	}
+}
+
+// BenchmarkPath joins random satellites of 1,584.
+func BenchmarkPath(b *testing.B) {
+	c := skytest.New(b, skytest.Starlink, benchStations)
+	s := c.Snapshot(0, topology.Conditions{})
+	for name, path := range map[string]func(from, to topology.NodeID) (routing.Route, error){
+		"finder":       routing.NewFinder(s).Path,
+		"from-scratch": func(from, to topology.NodeID) (routing.Route, error) { return routing.Path(s, from, to) },
+	} {
+		b.Run(name, func(b *testing.B) {
+			random := rand.New(rand.NewPCG(1, 2))
+			for b.Loop() {
+				if _, err := path(topology.NodeID(random.IntN(c.Satellites)), topology.NodeID(random.IntN(c.Satellites))); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+}
