@@ -4,8 +4,6 @@ import (
 	"math"
 	"testing"
 	"time"
-
-	"pgregory.net/rapid"
 )
 
 // Two invented satellites. The expected values come from Skyfield 1.45
@@ -85,16 +83,14 @@ func TestSubsolarAgreesWithPyEphem(t *testing.T) {
 }
 
 func TestGeodeticRoundTrip(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		place := Geodetic{
-			LatDeg: rapid.Float64Range(-90, 90).Draw(t, "lat"),
-			LonDeg: rapid.Float64Range(-180, 180).Draw(t, "lon"),
-			AltKm:  rapid.Float64Range(-1, 2000).Draw(t, "alt"),
+	for latDeg := -90.0; latDeg <= 90; latDeg += 7.5 {
+		for i, altKm := range []float64{-1, 0, 550, 2000} {
+			place := Geodetic{latDeg, float64(i)*110 - 180, altKm}
+			if got := GeodeticOf(place.Fixed()); !(got.Fixed().Distance(place.Fixed()) < 1e-4) {
+				t.Errorf("%v came back as %v", place, got)
+			}
 		}
-		if got := GeodeticOf(place.Fixed()); !(got.Fixed().Distance(place.Fixed()) < 1e-3) {
-			t.Fatalf("%v came back as %v", place, got)
-		}
-	})
+	}
 }
 
 func TestClears(t *testing.T) {
