@@ -76,7 +76,7 @@ func (f *compareFlags) run(command *cobra.Command, name string) error {
 	}
 	stderr := command.ErrOrStderr()
 	printWarnings(stderr, comparison.Warnings)
-	dir := cmp.Or(f.out, results.DefaultDir(base.Name+"-compare", time.Now()))
+	dir := cmp.Or(f.out, results.DefaultDir(base.Slug()+"-compare", time.Now()))
 	if err := results.CheckFree(dir); err != nil {
 		return usage(err)
 	}

@@ -42,7 +42,7 @@ func newSimulateCommand() *cobra.Command {
 			}
 			stderr := command.ErrOrStderr()
 			printWarnings(stderr, sim.Warnings)
-			dir := cmp.Or(out, results.DefaultDir(sc.Name, time.Now()))
+			dir := cmp.Or(out, results.DefaultDir(sc.Slug(), time.Now()))
 			if err := results.CheckFree(dir); err != nil {
 				return usage(err)
 			}

@@ -127,6 +127,9 @@ func (s *simulation) step() {
 	for ; len(s.events) > 0 && s.events[0].at <= s.now; s.events = s.events[1:] {
 		s.apply(s.events[0])
 	}
+	if s.now == s.end { // stopped by an event
+		return
+	}
 	if s.due(&s.nextReport, s.out.BatteryInterval()) {
 		s.reportBatteries()
 	}
