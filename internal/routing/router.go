@@ -88,6 +88,8 @@ type edit struct {
 // at no moment does a packet meet a loop or a missing route, unless its old path
 // is broken or a pin makes one. New links must be up before the first wave.
 func (r *Router) Update(s *topology.Snapshot) [][]Change {
+	r.editor.hops.begin(r.started)
+	r.editor.choices.begin(r.started)
 	r.sweeper.load(s)
 	r.sweeper.prepare()
 	pinned := livePins(s)
@@ -134,13 +136,16 @@ func (r *Router) wholeTables() [][]Change {
 }
 
 func (r *Router) applyEdits(edits []edit) [][]Change {
+	for _, e := range edits {
+		r.editor.hops.set(&r.next[e.destination][e.node], e.hop)
+	}
 	edits = slices.DeleteFunc(edits, func(e edit) bool { return r.tables[e.node] == nil })
 	slices.SortFunc(edits, func(a, b edit) int { return cmp.Or(int(a.wave-b.wave), int(a.node-b.node)) })
 	var waves [][]Change
 	var wave []Change
 	for i, e := range edits {
 		t := r.tables[e.node]
-		t.hops[e.destination] = e.hop
+		r.editor.hops.set(&t.hops[e.destination], e.hop)
 		r.editor.touch(e.destination)
 		endOfWave := i+1 == len(edits) || edits[i+1].wave != e.wave
 		if endOfWave || edits[i+1].node != e.node {

@@ -235,6 +235,20 @@ func TestAHostGetsItsShareOfTheChanges(t *testing.T) {
 	}
 }
 
+func TestUndoLeavesNoTrace(t *testing.T) {
+	c := skytest.New(t, skytest.Star, 5)
+	plain, undone := newRouter(t, c, nil), newRouter(t, c, nil)
+	broken := topology.Conditions{}.Apply(topology.Change{Op: topology.FailNodes, Nodes: c.Sample(0.2, 1)})
+	for at := time.Duration(0); at < 10*time.Minute; at += time.Minute {
+		undone.Update(c.Snapshot(at+time.Hour, broken))
+		undone.Undo()
+		s := c.Snapshot(at, topology.Conditions{})
+		if got, want := undone.Update(s), plain.Update(s); len(want) == 0 || !reflect.DeepEqual(got, want) {
+			t.Fatalf("at %s: got %v, want %v", at, got, want)
+		}
+	}
+}
+
 func TestTablesAreCompressed(t *testing.T) {
 	c := skytest.New(t, skytest.OneWeb, 10)
 	routes := len(newRouter(t, c, nil).Update(c.Snapshot(0, topology.Conditions{}))[0])

@@ -64,6 +64,9 @@ type editor struct {
 	children     [][2]branch    // by fork, which is branch less leaves
 	touched      []bool         // by branch
 
+	hops    journal[hop]
+	choices journal[choices]
+
 	table         *table
 	sets, removes []Change
 }
@@ -128,7 +131,7 @@ func (e *editor) choicesAt(b branch) choices {
 func (e *editor) choose(b branch) choices {
 	if b >= e.leaves && e.touched[b] {
 		children := e.children[b-e.leaves]
-		e.table.choices[b-e.leaves] = e.choose(children[0]).merge(e.choose(children[1]))
+		e.choices.set(&e.table.choices[b-e.leaves], e.choose(children[0]).merge(e.choose(children[1])))
 	}
 	return e.choicesAt(b)
 }
@@ -148,7 +151,7 @@ func (e *editor) settle(b branch, before, now hop) {
 	case old != noHop && best.has(old):
 		route = old
 	}
-	t.routes[b] = route
+	e.hops.set(&t.routes[b], route)
 	if old != noHop {
 		before = old
 	}

@@ -52,7 +52,7 @@ type stager struct {
 	waves    []int32 // by node: its wave plus one, or 0 if not yet known
 }
 
-// stage appends the edits that turn hops into those of labels, and updates hops.
+// stage appends the edits that turn hops into those of labels.
 func (s *stager) stage(edits []edit, snapshot *topology.Snapshot, destination topology.NodeID, labels []label, hops []hop) []edit {
 	s.changed = s.changed[:0]
 	for id, l := range labels[:len(hops)] {
@@ -81,9 +81,6 @@ func (s *stager) stage(edits []edit, snapshot *topology.Snapshot, destination to
 			wave = s.wave(id)
 		}
 		edits = append(edits, edit{wave, id, destination, labels[id].hop()})
-	}
-	for _, id := range s.changed {
-		hops[id] = labels[id].hop()
 	}
 	return edits
 }
