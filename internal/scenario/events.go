@@ -57,7 +57,7 @@ func (n *node) appendJSON(out []byte, asText bool) []byte {
 		if n.kind == mapping {
 			out = append(appendString(out, child.key), ':')
 		}
-		out = child.appendJSON(out, n.kind == list || strings.HasSuffix(child.key, "size") || child.key == "rate")
+		out = child.appendJSON(out, n.kind == list || child.key == "size" || child.key == "rate")
 	}
 	return append(out, brackets[1])
 }

@@ -152,7 +152,7 @@ func (w *saver) event(event Event) *yaml.Node {
 		switch {
 		case name == "trace" && exists(path):
 			value = w.copy(path)
-		case name == "file" && exists(path): // a payload may be large, so it stays where it is
+		case (name == "file" || name == "from" && event.Action == "cp") && exists(path): // a payload may be large, so it stays where it is
 			value = word(path)
 		}
 		saved.Content = append(saved.Content, word(name), value)

@@ -11,8 +11,8 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
-// TraceRow is one task of a trace. To may be empty; Compute and Deadline are 0
-// where the row gives none.
+// TraceRow is one task of a trace. To may be empty. What a row leaves out is
+// as in the paper's ship detection at 60 W.
 type TraceRow struct {
 	At       time.Duration
 	From, To string
@@ -65,32 +65,35 @@ func parseTrace(file *textfile.File) ([]TraceRow, error) {
 }
 
 func readTraceRow(row textfile.Row) (task TraceRow, err error) {
-	task = TraceRow{From: row.Cells["from"], To: row.Cells["to"], Place: row.File.Place(row.Line)}
+	task = TraceRow{From: row.Cells["from"], To: row.Cells["to"], Compute: 3 * time.Second, Deadline: 5 * time.Minute, Place: row.File.Place(row.Line)}
 	if task.From == "" {
 		return task, row.Errorf("from", "the value is missing")
 	}
-	if task.Size, err = traceValue(row, units.ParseBytes, "size", "size_bytes", "size_mb"); err != nil {
+	if task.Size, err = traceValue(row, units.ParseBytes, 100*units.MB, "size", "size_bytes", "size_mb"); err != nil {
 		return task, err
 	}
 	if task.Size < 1 || task.Size > maxSize {
-		return task, row.Errorf("size", "every task needs a size, from 1B to %s", maxSize)
+		return task, row.Errorf("size", "%s is out of range; use 1B to %s", task.Size, maxSize)
 	}
 	for _, field := range []struct {
 		name  string
 		value *time.Duration
 	}{{"at", &task.At}, {"compute", &task.Compute}, {"deadline", &task.Deadline}} {
-		if *field.value, err = traceValue(row, units.ParseDuration, field.name, field.name+"_s"); err != nil {
+		if *field.value, err = traceValue(row, units.ParseDuration, *field.value, field.name, field.name+"_s"); err != nil {
 			return task, err
 		}
 		if *field.value > maxTime {
 			return task, row.Errorf(field.name, "is more than a year; give a length of time, not a date")
 		}
 	}
+	if task.Deadline == 0 {
+		return task, row.Errorf("deadline", "no task can meet 0; give the time allowed, or leave the cell empty")
+	}
 	return task, nil
 }
 
-// traceValue reads whichever of the columns the row fills, or zero for none.
-func traceValue[T any](row textfile.Row, parser func(string) (T, error), columns ...string) (value T, err error) {
+// traceValue reads whichever of the columns the row fills, or keeps the value for none.
+func traceValue[T any](row textfile.Row, parser func(string) (T, error), value T, columns ...string) (T, error) {
 	filled := slices.DeleteFunc(columns, func(column string) bool { return row.Cells[column] == "" })
 	if len(filled) == 0 {
 		return value, nil
