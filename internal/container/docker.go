@@ -134,13 +134,18 @@ func (r *docker) create(ctx context.Context, spec Spec, config *container.Config
 	}
 	switch {
 	case errdefs.IsNotFound(err):
-		return "", fmt.Errorf("the engine has no image %q; get it first with `docker pull`, `docker build` or `docker load`", config.Image)
+		return "", MissingImage(config.Image)
 	case err != nil:
 		return "", err
 	case spec.Memory != 0 && slices.ContainsFunc(created.Warnings, func(w string) bool { return strings.Contains(w, "Limitation discarded") }):
 		return "", fmt.Errorf("the engine cannot limit memory (%s); drop the limit", strings.Join(created.Warnings, " "))
 	}
 	return created.ID, nil
+}
+
+// MissingImage is the error for an image that the engine does not have. Nothing is ever pulled.
+func MissingImage(image string) error {
+	return fmt.Errorf("the engine has no image %q; get it first with `docker pull`, `docker build` or `docker load`", image)
 }
 
 func (r *docker) configure(spec Spec) (*container.Config, *container.HostConfig) {

@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"os/signal"
 	"runtime"
+	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -16,8 +17,32 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/rundir"
 )
 
-// insideVariable marks the process that EnterUserNamespace started.
+// insideVariable marks the process that EnterUserNamespace started. It holds
+// the limits on namespaces, which still bind that process but are hidden from it.
 const insideVariable = "TESTBED_IN_USER_NAMESPACE"
+
+// NamespaceKinds are the namespaces that each node has, as the kernel's limits name them.
+var NamespaceKinds = []string{"net", "mnt", "pid", "uts", "ipc"}
+
+// OuterNamespaceLimits returns the host's limit on each kind of namespace, as
+// text. It is empty unless this process came from EnterUserNamespace.
+func OuterNamespaceLimits() map[string]string {
+	limits := map[string]string{}
+	for pair := range strings.FieldsSeq(os.Getenv(insideVariable)) {
+		kind, limit, _ := strings.Cut(pair, ":")
+		limits[kind] = limit
+	}
+	return limits
+}
+
+func namespaceLimits() string {
+	var pairs []string
+	for _, kind := range NamespaceKinds {
+		limit, _ := os.ReadFile("/proc/sys/user/max_" + kind + "_namespaces")
+		pairs = append(pairs, kind+":"+strings.TrimSpace(string(limit)))
+	}
+	return strings.Join(pairs, " ")
+}
 
 // Privileged reports whether this process may make namespaces and links, as
 // root or inside a user namespace.
@@ -48,7 +73,7 @@ func EnterUserNamespace() (exitCode int, done bool, err error) {
 	}
 	child := &exec.Cmd{
 		Path: self, Args: os.Args,
-		Env:   append(os.Environ(), insideVariable+"=1", rundir.RootVariable+"="+rundir.Root()),
+		Env:   append(os.Environ(), insideVariable+"="+namespaceLimits(), rundir.RootVariable+"="+rundir.Root()),
 		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr,
 		SysProcAttr: &syscall.SysProcAttr{
 			Cloneflags:  unix.CLONE_NEWUSER | unix.CLONE_NEWNS,

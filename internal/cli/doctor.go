@@ -1,0 +1,90 @@
+//go:build linux
+
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"github.com/phoenix-testbed/testbed/internal/container"
+	"github.com/phoenix-testbed/testbed/internal/doctor"
+	"github.com/phoenix-testbed/testbed/internal/topology"
+)
+
+func init() { register(newDoctorCommand) }
+
+func newDoctorCommand() *cobra.Command {
+	var (
+		flags   scenarioFlags
+		runtime string
+		asJSON  bool
+	)
+	command := &cobra.Command{
+		Use:   "doctor [SCENARIO]",
+		Short: "Check that this host can run a scenario, and print each fix",
+		Long: `Check privileges, kernel features, memory and host limits, and print the fix
+for each that falls short. Without a scenario it checks for a handful of nodes.
+It changes no setting. The exit code is 1 if "testbed up" would refuse to start.`,
+		Example: "  sudo testbed doctor oneweb-winter\n  testbed doctor my.yaml --runtime native --json",
+		Args:    cobra.MaximumNArgs(1),
+		RunE: func(command *cobra.Command, args []string) error {
+			if !slices.Contains([]string{container.Auto, container.Docker, container.Native}, runtime) {
+				return usage(fmt.Errorf("--runtime: there is no runtime %q; write auto, docker or native", runtime))
+			}
+			if len(args) == 0 && len(flags.settings()) > 0 {
+				return usage(errors.New("--set and --duration change a scenario; name one"))
+			}
+			// Where there is no user namespace to enter, the checks say so.
+			if code, done, _ := container.EnterUserNamespace(); done && code == 0 {
+				return nil
+			} else if done {
+				return &exitError{code: code}
+			}
+			plan := doctor.Plan{Runtime: runtime, Nodes: 10, Links: 20}
+			if len(args) == 1 {
+				loaded, err := flags.load(args[0])
+				if err != nil {
+					return err
+				}
+				sky, err := topology.New(loaded)
+				if err != nil {
+					return usage(err)
+				}
+				plan.Scenario, plan.Nodes = loaded, len(sky.Nodes)
+				plan.Links = len(sky.Snapshot(0, topology.Conditions{}).Links)
+			}
+			report := doctor.Check(command.Context(), plan)
+			show := printFindings
+			if asJSON {
+				show = printJSON
+			}
+			if err := show(command.OutOrStdout(), report); err != nil {
+				return err
+			}
+			if report.Err() != nil {
+				return errors.New("this host is not ready; apply the fixes above")
+			}
+			return nil
+		},
+	}
+	flags.add(command)
+	command.Flags().StringVar(&runtime, "runtime", container.Auto, "check for this `runtime`: auto, docker or native")
+	command.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	return command
+}
+
+func printFindings(w io.Writer, report doctor.Report) error {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	for _, finding := range report {
+		fmt.Fprintf(table, "%s\t%s\t%s\n", finding.Level, finding.Check, finding.Detail)
+		if finding.Fix != "" {
+			fmt.Fprintf(table, "\t\tfix: %s\n", finding.Fix)
+		}
+	}
+	return table.Flush()
+}
