@@ -1,0 +1,253 @@
+//go:build linux
+
+package linkshaper
+
+import (
+	"container/heap"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// delayLine is the thread of the Queue back end. It hears of the packets that
+// every namespace has queued, and releases each when it is due. It takes no
+// lock and allocates nothing, so that the rest of the program cannot hold it up.
+type delayLine struct {
+	poller   *poller
+	stopping atomic.Bool
+	stopOnce sync.Once
+	done     chan struct{}
+	failure  atomic.Pointer[error]
+
+	watchMu sync.Mutex
+	queues  atomic.Pointer[[]*packetQueue] // only grows; the poller knows a queue by its position
+
+	lateness histogram
+	drops    atomic.Uint64
+
+	// Owned by the thread.
+	random  *rand.Rand
+	inbox   *inbox
+	held    heldPackets
+	serial  uint64
+	lead    time.Duration // how long the thread takes to wake, and so how early it asks to
+	touched []*packetQueue
+}
+
+const (
+	maxLead  = 250 * time.Microsecond
+	leadStep = 2 * time.Microsecond
+	// maxCredit bounds the lateness that one hop makes up for the hop before.
+	maxCredit = time.Millisecond
+	// maxRound bounds the packets released between two reads. Their notices
+	// must fit the next hop's socket buffer, which a user namespace keeps small.
+	maxRound = 64
+)
+
+func startDelayLine(seed uint64) (*delayLine, error) {
+	poller, err := openPoller()
+	if err != nil {
+		return nil, explain("start the delay thread", "", err)
+	}
+	d := &delayLine{poller: poller, done: make(chan struct{}), random: rand.New(rand.NewPCG(seed, 0)), inbox: newInbox()}
+	d.queues.Store(new([]*packetQueue))
+	go func() {
+		defer close(d.done)
+		onOwnThread(func() bool {
+			restore := hurry()
+			if err := d.run(); err != nil {
+				d.failure.Store(new(fmt.Errorf("the delay thread has stopped: %w", err)))
+			}
+			return restore()
+		})
+	}()
+	return d, nil
+}
+
+func (d *delayLine) watch(q *packetQueue) error {
+	d.watchMu.Lock()
+	defer d.watchMu.Unlock()
+	queues := append(*d.queues.Load(), q)
+	d.queues.Store(&queues)
+	return explain("watch the netfilter queue", "", d.poller.add(int(q.socket), int32(len(queues)-1), 0))
+}
+
+func (d *delayLine) stop() error {
+	d.stopOnce.Do(func() {
+		d.stopping.Store(true)
+		d.poller.interrupt()
+		<-d.done
+		d.poller.close()
+	})
+	return d.err()
+}
+
+func (d *delayLine) err() error {
+	if failure := d.failure.Load(); failure != nil {
+		return *failure
+	}
+	return nil
+}
+
+func (d *delayLine) run() error {
+	for !d.stopping.Load() {
+		var alarm time.Duration
+		if len(d.held) > 0 {
+			alarm = d.held[0].due - d.lead
+		}
+		ready, err := d.poller.wait(alarm)
+		if err != nil {
+			return err
+		}
+		now := d.poller.now()
+		if len(ready) == 0 && alarm != 0 && now >= alarm {
+			d.learnLead(now - alarm)
+		}
+		if err := errors.Join(d.receive(ready, now), d.releaseAll()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// learnLead follows the median, which a rare long stall does not move.
+func (d *delayLine) learnLead(wakeUp time.Duration) {
+	d.lead += min(max(wakeUp-d.lead, -leadStep), leadStep)
+	d.lead = min(d.lead, maxLead)
+}
+
+// releaseAll releases rounds of packets until none is due.
+//
+// The kernel forwards a released packet to the next hop's queue before the
+// verdict's system call returns. What is found there at once is therefore dated
+// back to when the round was due, and the error of one hop is made up for on
+// the next, instead of adding up along the path.
+func (d *delayLine) releaseAll() error {
+	for !d.stopping.Load() {
+		now := d.poller.now()
+		if len(d.held) == 0 || d.held[0].due > now+d.lead {
+			break
+		}
+		due, err := d.releaseRound(now)
+		if err != nil {
+			return err
+		}
+		ready, err := d.poller.poll()
+		if err != nil {
+			return err
+		}
+		if err := d.receive(ready, max(due, d.poller.now()-maxCredit)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// releaseRound returns when the last packet that it released was due.
+func (d *delayLine) releaseRound(now time.Duration) (due time.Duration, err error) {
+	due = now
+	for i := 0; i < maxRound && len(d.held) > 0 && d.held[0].due <= now+d.lead; i++ {
+		packet := d.held.pop()
+		if len(packet.queue.verdicts) == 0 {
+			d.touched = append(d.touched, packet.queue)
+		}
+		if packet.lost {
+			packet.queue.addVerdict(packet.id, packet.index, verdictDrop)
+			continue
+		}
+		packet.queue.addVerdict(packet.id, packet.index, verdictAccept)
+		due = packet.due
+		d.lateness.add(now - due)
+	}
+	for _, q := range d.touched {
+		if err := writeNow(q.socket, q.verdicts); err != nil {
+			return 0, fmt.Errorf("send verdicts: %w", err)
+		}
+		q.verdicts = q.verdicts[:0]
+	}
+	d.touched = d.touched[:0]
+	return due, nil
+}
+
+// receive reads the notices of the queues that are ready.
+func (d *delayLine) receive(ready []int32, arrival time.Duration) error {
+	const maxReads = 16 // a flood on one queue must not starve the others
+	queues := *d.queues.Load()
+	for _, position := range ready {
+		q := queues[position]
+		for reads, count := 0, inboxSize; reads < maxReads && count == inboxSize; reads++ {
+			var err error
+			if count, err = d.inbox.read(q.socket); err != nil {
+				return fmt.Errorf("read the netfilter queue: %w", err)
+			}
+			for i := range count {
+				for m := range messages(d.inbox.datagram(i)) {
+					d.handle(q, m, arrival)
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func (d *delayLine) handle(q *packetQueue, m message, arrival time.Duration) {
+	gates := *q.gates.Load()
+	switch m.kind {
+	case unix.NLMSG_ERROR:
+		// The packet was gone. The kernel empties the queue when an interface is
+		// switched off, as asked, but also when someone removes a firewall chain.
+		if gates[int32(m.sequence)].isUp() {
+			d.drops.Add(1)
+		}
+	case nfqPacket:
+		n := parseNotice(m.body)
+		if missed := n.id - q.lastID - 1; missed != 0 {
+			d.drops.Add(uint64(missed))
+		}
+		q.lastID = n.id
+		due, lost := gates[n.index].admit(n.outgoing, arrival, d.random)
+		d.serial++
+		d.held.push(heldPacket{due: due, serial: d.serial, queue: q, id: n.id, index: n.index, lost: lost})
+	}
+}
+
+type heldPacket struct {
+	due    time.Duration // zero for a lost packet, which goes at once
+	serial uint64        // keeps the order among those due together
+	queue  *packetQueue
+	id     uint32
+	index  int32
+	lost   bool
+}
+
+// heldPackets is a heap, the next due first. Its push and pop go through
+// heap.Fix, since heap.Push and heap.Pop allocate.
+type heldPackets []heldPacket
+
+func (h *heldPackets) push(packet heldPacket) {
+	*h = append(*h, packet)
+	heap.Fix(h, len(*h)-1)
+}
+
+func (h *heldPackets) pop() heldPacket {
+	first, last := (*h)[0], len(*h)-1
+	h.Swap(0, last)
+	*h = (*h)[:last]
+	heap.Fix(h, 0)
+	return first
+}
+
+func (h *heldPackets) Len() int      { return len(*h) }
+func (h *heldPackets) Swap(i, j int) { (*h)[i], (*h)[j] = (*h)[j], (*h)[i] }
+func (h *heldPackets) Push(any)      { panic("use push") }
+func (h *heldPackets) Pop() any      { panic("use pop") }
+
+func (h *heldPackets) Less(i, j int) bool {
+	a, b := &(*h)[i], &(*h)[j]
+	return a.due < b.due || a.due == b.due && a.serial < b.serial
+}

@@ -1,0 +1,93 @@
+//go:build linux
+
+package linkshaper
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+)
+
+// Network is a set of namespaces and the links between them.
+type Network struct {
+	config Config // with defaults filled, and Backend never Auto
+	tcp    congestionControl
+	delays *delayLine // nil with Netem
+
+	// Interface indexes are unique in the network. The kernel hashes routes by
+	// them, and is slow to notice carrier changes if both ends share one.
+	lastIndex atomic.Int32
+
+	mu         sync.Mutex
+	namespaces []*Namespace
+	unsettled  map[*port]struct{} // see port.setBucket
+}
+
+// Above the interfaces that the kernel or a container runtime has put there.
+const firstIndex = 1000
+
+// Open probes the kernel in scratch namespaces and returns an empty network.
+// Its error names what the kernel lacks, so Open and Close serve as a check.
+func Open(config Config) (*Network, error) {
+	config, err := config.withDefaults()
+	if err != nil {
+		return nil, err
+	}
+	tcp, err := probeCongestionControl(config)
+	if err != nil {
+		return nil, err
+	}
+	if config.Backend, err = probeBackend(config); err != nil {
+		return nil, err
+	}
+	return newNetwork(config, tcp)
+}
+
+func newNetwork(config Config, tcp congestionControl) (*Network, error) {
+	n := &Network{config: config, tcp: tcp, unsettled: map[*port]struct{}{}}
+	n.lastIndex.Store(firstIndex)
+	if config.Backend == Queue {
+		var err error
+		if n.delays, err = startDelayLine(config.Seed); err != nil {
+			return nil, err
+		}
+	}
+	return n, nil
+}
+
+// Backend returns the back end in use, which is never Auto.
+func (n *Network) Backend() Backend { return n.config.Backend }
+
+// CongestionControl returns the algorithm in effect, which is the host's if
+// the kernel does not offer the one asked for.
+func (n *Network) CongestionControl() string { return n.tcp.name }
+
+// Close releases the namespaces. Each vanishes, links and all, once its
+// processes have ended. No other call may be in progress.
+func (n *Network) Close() error {
+	var err error
+	if n.delays != nil {
+		err = n.delays.stop()
+	}
+	for _, ns := range n.allNamespaces() {
+		ns.close()
+	}
+	return err
+}
+
+func (n *Network) allNamespaces() []*Namespace {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return slices.Clone(n.namespaces)
+}
+
+// summarize joins the first few errors, since one cause often has thousands.
+func summarize(errs []error) error {
+	const shown = 5
+	if len(errs) > shown {
+		errs = append(errs[:shown:shown], fmt.Errorf("and %d more", len(errs)-shown))
+	}
+	return errors.Join(errs...)
+}

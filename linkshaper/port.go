@@ -1,0 +1,221 @@
+//go:build linux
+
+package linkshaper
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"net"
+	"net/netip"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+)
+
+// port is one end of a link: an interface in a namespace.
+type port struct {
+	ns    *Namespace
+	link  *Link
+	index int32
+	name  string
+	isB   bool
+	peer  netip.Addr // the IPv4 address of the node at the other end
+	gate  gate       // used by the Queue back end
+
+	// Guarded by ns.mu.
+	up         bool // the link
+	switchedOn bool // the interface
+	bucket     bucket
+	wanted     bucket // differs from bucket until a change of rate has settled
+	netem      netemSetting
+	drops      uint64
+}
+
+// linkGroup marks the interfaces of links, so that one firewall rule covers them all.
+const linkGroup = 0x7462
+
+func (n *Network) newPort(link *Link, ns *Namespace, name string, isB bool) *port {
+	index := n.lastIndex.Add(1)
+	return &port{ns: ns, link: link, index: index, name: cmp.Or(name, fmt.Sprint("link", index)), isB: isB}
+}
+
+// Every interface of a node has the same hardware and link-local address, made
+// from the node's IPv4 address. Each end of a link thus knows the other's
+// without asking, on whichever host it is.
+func hardwareAddr(node netip.Addr) net.HardwareAddr {
+	return append(net.HardwareAddr{0x02, 0x00}, node.AsSlice()...)
+}
+
+func linkLocal(node netip.Addr) netip.Addr {
+	b := node.As4()
+	return netip.AddrFrom16([16]byte{0: 0xfe, 1: 0x80, 12: b[0], 13: b[1], 14: b[2], 15: b[3]})
+}
+
+// identity is the start of the request that makes the interface.
+func (p *port) identity() []part {
+	return []part{
+		interfaceHeader(p.index),
+		textAttr(unix.IFLA_IFNAME, p.name),
+		nl.NewRtAttr(unix.IFLA_ADDRESS, hardwareAddr(p.ns.node.Addr)),
+		uint32Attr(unix.IFLA_MTU, uint32(p.ns.network.config.MTU)),
+		uint32Attr(unix.IFLA_GROUP, linkGroup),
+		// The default is a queue for each core, with its own memory and sysfs folder.
+		uint32Attr(unix.IFLA_NUM_TX_QUEUES, 1),
+		uint32Attr(unix.IFLA_NUM_RX_QUEUES, 1),
+	}
+}
+
+func (p *port) wrap(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%s: interface %s: %w", p.ns.node.Name, p.name, err)
+}
+
+// shapes returns what this host is to do to the packets that the port sends and receives.
+func (p *port) shapes(state State) (out, in Shape) {
+	out, in = state.AB, state.BA
+	if p.isB {
+		out, in = in, out
+	}
+	if tunnel := p.link.tunnel; tunnel != nil {
+		out.Delay, in.Delay = max(out.Delay-tunnel.Delay, 0), max(in.Delay-tunnel.Delay, 0)
+	}
+	return out, in
+}
+
+// install gives a new interface its queueing disciplines.
+func (p *port) install(state State) error {
+	ns := p.ns
+	ns.mu.Lock()
+	defer ns.mu.Unlock()
+	config := ns.network.config
+	out, _ := p.shapes(state)
+	p.bucket = config.bucketFor(out)
+	p.wanted = p.bucket
+	var requests []request
+	if ns.queue == nil {
+		p.netem = config.netemFor(out, state.Up)
+		requests = p.netem.requests(p.index, create)
+	} else {
+		ns.queue.setGate(p.index, &p.gate)
+	}
+	if err := ns.control.do(append(requests, p.bucketRequest(p.bucket, create))...); err != nil {
+		return p.wrap(err)
+	}
+	ns.ports[p.index] = p
+	return nil
+}
+
+var errRemoved = errors.New("the link has been removed")
+
+func (p *port) apply(state State) error {
+	ns := p.ns
+	ns.mu.Lock()
+	defer ns.mu.Unlock()
+	if ns.ports[p.index] == nil {
+		return p.wrap(errRemoved)
+	}
+	config := ns.network.config
+	out, in := p.shapes(state)
+	if err := p.setBucket(config.bucketFor(out)); err != nil {
+		return p.wrap(err)
+	}
+	if ns.queue != nil {
+		p.gate.setting.Store(&gateSetting{up: state.Up, out: out, in: in})
+	} else if err := p.setNetem(config.netemFor(out, state.Up)); err != nil {
+		return p.wrap(err)
+	}
+	// Switching an interface off is slow, and drops its packets, routes and
+	// neighbours. Only a routing daemon needs it.
+	if err := p.switchOn(state.Up || !config.RoutingDaemon); err != nil {
+		return p.wrap(err)
+	}
+	p.up = state.Up
+	return nil
+}
+
+func (p *port) switchOn(on bool) error {
+	if on == p.switchedOn {
+		return nil
+	}
+	node := p.ns.node
+	requests := []request{setUpRequest(p.index, on)}
+	if on {
+		if p.ns.network.config.RoutingDaemon {
+			requests = append(requests, addressRequest(p.index, node.Addr, hostPrefix(p.peer)))
+		}
+		if p.ns.hasIPv6() {
+			local := linkLocal(node.Addr)
+			requests = append(requests, addressRequest(p.index, local, netip.PrefixFrom(local, 64)))
+		}
+		for _, gateway := range p.gateways() {
+			requests = append(requests, p.neighbourRequest(gateway))
+		}
+	}
+	if err := p.ns.control.do(requests...); err != nil {
+		return err
+	}
+	if p.switchedOn = on; !on {
+		p.forgetRoutes()
+	}
+	return nil
+}
+
+// awaitRunning waits for the end that was switched on first. It gets its carrier
+// from the other, and drops packets until a kernel thread has noticed.
+func (p *port) awaitRunning() error {
+	const limit = time.Minute
+	for start := time.Now(); time.Since(start) < limit; time.Sleep(time.Millisecond) {
+		if waiting, err := p.isStarting(); err != nil || !waiting {
+			return p.wrap(err)
+		}
+	}
+	return p.wrap(fmt.Errorf("no carrier after %v", limit))
+}
+
+func (p *port) isStarting() (starting bool, err error) {
+	p.ns.mu.Lock()
+	defer p.ns.mu.Unlock()
+	get := request{what: "read the interface", kind: unix.RTM_GETLINK, flags: unix.NLM_F_ACK, parts: []part{interfaceHeader(p.index)}}
+	err = p.ns.control.ask(get, func(body []byte) {
+		starting = nl.DeserializeIfInfomsg(body).Flags&(unix.IFF_UP|unix.IFF_RUNNING) == unix.IFF_UP
+	})
+	return starting, err
+}
+
+// gateways returns the other end's address in each family in use.
+func (p *port) gateways() []netip.Addr {
+	if p.ns.hasIPv6() {
+		return []netip.Addr{p.peer, linkLocal(p.peer)}
+	}
+	return []netip.Addr{p.peer}
+}
+
+// neighbourRequest makes a permanent entry. Learnt ones would overflow the
+// neighbour table, which all namespaces share.
+func (p *port) neighbourRequest(gateway netip.Addr) request {
+	header := &netlink.Ndmsg{Family: uint8(family(gateway)), Index: uint32(p.index), State: unix.NUD_PERMANENT}
+	return request{what: "add the neighbour", kind: unix.RTM_NEWNEIGH, flags: replace, parts: []part{
+		header, nl.NewRtAttr(unix.NDA_DST, gateway.AsSlice()), nl.NewRtAttr(unix.NDA_LLADDR, hardwareAddr(p.peer)),
+	}}
+}
+
+// forget drops the record of a port that is about to be deleted.
+func (p *port) forget() {
+	p.ns.mu.Lock()
+	defer p.ns.mu.Unlock()
+	delete(p.ns.ports, p.index)
+	p.forgetRoutes()
+	if p.ns.queue != nil {
+		p.ns.queue.setGate(p.index, nil)
+	}
+}
+
+func (p *port) forgetRoutes() {
+	maps.DeleteFunc(p.ns.routes, func(_ routeKey, index int32) bool { return index == p.index })
+}

@@ -1,0 +1,105 @@
+//go:build linux
+
+package linkshaper
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// probeBackend returns the first back end that can make a real link.
+func probeBackend(config Config) (Backend, error) {
+	candidates := []Backend{config.Backend}
+	if config.Backend == Auto {
+		candidates = []Backend{Netem, Queue}
+	}
+	var errs []error
+	for _, config.Backend = range candidates {
+		err := tryLink(config)
+		if err == nil {
+			return config.Backend, nil
+		}
+		errs = append(errs, fmt.Errorf("delay back end %s: %w", config.Backend, err))
+	}
+	return "", errors.Join(errs...)
+}
+
+func tryLink(config Config) error {
+	n, err := newNetwork(config, congestionControl{})
+	if err != nil {
+		return err
+	}
+	defer n.Close()
+	a, err := n.addScratch(Node{Name: "probe", Addr: netip.MustParseAddr("192.0.2.1")})
+	if err != nil {
+		return err
+	}
+	b, err := n.addScratch(Node{Name: "probe", Addr: netip.MustParseAddr("192.0.2.2")})
+	if err != nil {
+		return err
+	}
+	shape := Shape{RateBps: 1e9, Delay: time.Millisecond}
+	_, err = n.AddLinks([]LinkSpec{{A: a, B: b, State: State{Up: true, AB: shape, BA: shape}}})
+	return err
+}
+
+// addScratch adds a namespace with no process in it, which Close therefore ends.
+func (n *Network) addScratch(node Node) (*Namespace, error) {
+	fd, err := newNamespace()
+	if err != nil {
+		return nil, err
+	}
+	defer unix.Close(fd)
+	return n.AddNamespace(fd, node)
+}
+
+// congestionControl is TCP's algorithm, and where it has to be set.
+type congestionControl struct {
+	name               string
+	bySysctl, byRoutes bool
+}
+
+const congestionSysctl = "ipv4/tcp_congestion_control"
+
+// probeCongestionControl finds how to put the wanted algorithm into effect. A
+// namespace's default must be one that the host opens to unprivileged
+// programs, while a route may name any, as with "ip route add ... congctl".
+func probeCongestionControl(config Config) (tcp congestionControl, err error) {
+	fd, err := newNamespace()
+	if err != nil {
+		return tcp, err
+	}
+	defer unix.Close(fd)
+	err = inNamespace(fd, func() error {
+		if wanted := config.CongestionControl; wanted != "" {
+			if writeSysctl(congestionSysctl, wanted) == nil {
+				tcp = congestionControl{name: wanted, bySysctl: true}
+				return nil
+			}
+			if !config.RoutingDaemon && routesAccept(wanted) {
+				tcp = congestionControl{name: wanted, byRoutes: true}
+				return nil
+			}
+		}
+		inherited, err := os.ReadFile(sysctlRoot + congestionSysctl)
+		tcp.name = strings.TrimSpace(string(inherited))
+		return err
+	})
+	return tcp, err
+}
+
+func routesAccept(algorithm string) bool {
+	s, err := openSocket(unix.NETLINK_ROUTE)
+	if err != nil {
+		return false
+	}
+	defer s.close()
+	route := routeRequest(netip.MustParsePrefix("192.0.2.0/24"), unix.RTN_UNREACHABLE, 0, congestionAttr(algorithm))
+	return s.do(route) == nil
+}

@@ -1,0 +1,80 @@
+//go:build linux
+
+package linkshaper
+
+import (
+	"errors"
+	"fmt"
+
+	"golang.org/x/sys/unix"
+)
+
+// Files below it belong to the network namespace of the thread that opens them.
+const sysctlRoot = "/proc/sys/net/"
+
+type sysctl struct {
+	name, value string
+	optional    bool
+}
+
+// routerSysctls lists the settings of a node. They must be written before its
+// links are made, which copy conf/default.
+func (n *Network) routerSysctls(ipv6 bool) []sysctl {
+	// The kernel charges its own overhead to a TCP buffer, so allow twice the path's content.
+	buffer := int64(min(max(2*float64(n.config.PeakRateBps)/8*n.config.PeakRTT.Seconds(), 6<<20), 1<<30))
+	settings := []sysctl{
+		{name: "ipv4/ip_forward", value: "1"},
+		{name: "ipv4/ip_default_ttl", value: "255"},
+		// Paths are asymmetric, and a route change can turn a packet back through its source.
+		{name: "ipv4/conf/all/rp_filter", value: "0"},
+		{name: "ipv4/conf/default/rp_filter", value: "0"},
+		{name: "ipv4/conf/all/accept_local", value: "1"},
+		{name: "ipv4/conf/all/send_redirects", value: "0"},
+		{name: "ipv4/conf/default/send_redirects", value: "0"},
+		// Every probe of a traceroute gets its answer.
+		{name: "ipv4/icmp_ratemask", value: "0"},
+		{name: "ipv4/tcp_rmem", value: fmt.Sprint("4096 131072 ", buffer)},
+		{name: "ipv4/tcp_wmem", value: fmt.Sprint("4096 16384 ", buffer)},
+		// What one connection learnt of a path says nothing of the next one's.
+		{name: "ipv4/tcp_no_metrics_save", value: "1"},
+	}
+	if n.tcp.bySysctl {
+		settings = append(settings, sysctl{name: congestionSysctl, value: n.tcp.name})
+	}
+	if !ipv6 {
+		// IPv6 doubles the cost of making a link. The kernel may have none at all.
+		return append(settings, sysctl{name: "ipv6/conf/default/disable_ipv6", value: "1", optional: true})
+	}
+	return append(settings, []sysctl{
+		{name: "ipv6/conf/all/disable_ipv6", value: "0"},
+		{name: "ipv6/conf/all/forwarding", value: "1"},
+		{name: "ipv6/conf/default/hop_limit", value: "255"},
+		{name: "ipv6/conf/default/accept_dad", value: "0"},
+		{name: "ipv6/conf/default/addr_gen_mode", value: "1"}, // none: see linkLocal
+		{name: "ipv6/icmp/ratelimit", value: "0"},
+		{name: "ipv6/icmp/ratemask", value: "\n", optional: true}, // since Linux 5.2
+	}...)
+}
+
+func writeSysctls(settings []sysctl) error {
+	for _, setting := range settings {
+		err := writeSysctl(setting.name, setting.value)
+		if errors.Is(err, unix.EROFS) {
+			return fmt.Errorf("cannot set %s%s in the namespace: %w; mount /proc/sys read-write", sysctlRoot, setting.name, err)
+		}
+		if err != nil && (!setting.optional || !errors.Is(err, unix.ENOENT)) {
+			return explain("set "+sysctlRoot+setting.name+" in the namespace", "", err)
+		}
+	}
+	return nil
+}
+
+func writeSysctl(name, value string) error {
+	fd, err := unix.Open(sysctlRoot+name, unix.O_WRONLY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(fd)
+	_, err = unix.Write(fd, []byte(value))
+	return err
+}

@@ -1,0 +1,52 @@
+//go:build linux
+
+package linkshaper
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+)
+
+func TestSharedTicksKeepTheMeanDelayAndTheOrder(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 200 {
+		shape := Shape{Delay: time.Duration(random.Int64N(20e6))}
+		// Arrivals on the grid are the worst case: plain rounding would err the same way each time.
+		gap := tick * time.Duration(1+random.IntN(3))
+		var l lane
+		var drift, previous time.Duration
+		for i := range 1000 {
+			arrival := time.Hour + time.Duration(i)*gap
+			due, _ := l.admit(shape, arrival, random)
+			off := due - arrival - shape.Delay
+			if drift += off; due < previous || off.Abs() > tick || drift.Abs() > tick {
+				t.Fatalf("delay %v, packet %d: off by %v, and by %v in sum", shape.Delay, i, off, drift)
+			}
+			previous = due
+		}
+		alone := 2*time.Hour + 123
+		if due, _ := l.admit(shape, alone, random); due != alone+shape.Delay {
+			t.Fatalf("a lone packet waits %v, want %v", due-alone, shape.Delay)
+		}
+	}
+}
+
+func TestHistogramAgreesWithSorting(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 4))
+	for _, scaleUs := range []float64{1, 40, 3000, 5e6} {
+		var h histogram
+		samples, sum := make([]time.Duration, 1000), time.Duration(0)
+		for i := range samples {
+			samples[i] = time.Duration(random.ExpFloat64()*scaleUs) * time.Microsecond
+			sum += samples[i]
+			h.add(samples[i])
+		}
+		slices.Sort(samples)
+		count, mean, p99 := h.summary()
+		if want := samples[989]; count != 1000 || (mean-sum/1000).Abs() > time.Microsecond || p99 < want || p99 > want+want/8 {
+			t.Errorf("count %d, mean %v, p99 %v; want 1000, %v, %v", count, mean, p99, sum/1000, want)
+		}
+	}
+}

@@ -1,0 +1,96 @@
+//go:build linux
+
+package linkshaper
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+)
+
+// Tunnel carries a link to another host over VXLAN, which neither encrypts nor
+// authenticates. That host makes the other half, and is given the same states.
+type Tunnel struct {
+	Local, Remote netip.Addr    // the hosts; Local is optional
+	Port          uint16        // UDP, the same on both hosts
+	VNI           uint32        // unique to the link among all on that port, below 1<<24
+	Peer          netip.Addr    // Node.Addr of the far end
+	Delay         time.Duration // the underlay's one-way delay, taken off the link's
+}
+
+// TunnelMTU returns the largest Config.MTU that fits a tunnel to a host, as far
+// as this host's route and interface tell. All hosts need the same MTU.
+func TunnelMTU(remote netip.Addr) (int, error) {
+	routes, err := netlink.RouteGet(remote.AsSlice())
+	if err != nil || len(routes) == 0 {
+		return 0, fmt.Errorf("no route to the host %v: %w", remote, cmp.Or[error](err, unix.ENETUNREACH))
+	}
+	underlay, err := netlink.LinkByIndex(routes[0].LinkIndex)
+	if err != nil {
+		return 0, fmt.Errorf("find the interface towards %v: %w", remote, err)
+	}
+	const udpHeader, vxlanHeader = 8, 8
+	ipHeader := 20
+	if !remote.Is4() {
+		ipHeader = 40
+	}
+	return cmp.Or(routes[0].MTU, underlay.Attrs().MTU) - ipHeader - udpHeader - vxlanHeader - ethernetHeader, nil
+}
+
+func (t *Tunnel) validate(mtu int) error {
+	switch {
+	case !t.Remote.IsValid() || t.Local.IsValid() && t.Local.Is4() != t.Remote.Is4():
+		return fmt.Errorf("hosts %v and %v: a tunnel needs the remote address, and a local one of the same family or none", t.Local, t.Remote)
+	case !t.Peer.Is4() || t.Port == 0 || t.VNI >= 1<<24 || t.Delay < 0:
+		return errors.New("a tunnel needs the peer's IPv4 address, a port, a VNI below 2^24 and a delay that is not negative")
+	}
+	fits, err := TunnelMTU(t.Remote)
+	if err == nil && fits < mtu {
+		err = fmt.Errorf("an MTU of %d does not fit a tunnel to %v; use %d, or raise the underlay's", mtu, t.Remote, fits)
+	}
+	return err
+}
+
+// create asks from the host's namespace, where the tunnel's UDP socket then
+// stays. The interface is born in the node's, and ends with it.
+func (t *Tunnel) create(p *port) error {
+	remote, local := nl.IFLA_VXLAN_GROUP, nl.IFLA_VXLAN_LOCAL
+	if !t.Remote.Is4() {
+		remote, local = nl.IFLA_VXLAN_GROUP6, nl.IFLA_VXLAN_LOCAL6
+	}
+	options := []part{
+		uint32Attr(nl.IFLA_VXLAN_ID, t.VNI),
+		nl.NewRtAttr(remote, t.Remote.AsSlice()),
+		nl.NewRtAttr(nl.IFLA_VXLAN_PORT, nl.BEUint16Attr(t.Port)),
+		nl.NewRtAttr(nl.IFLA_VXLAN_LEARNING, nl.Uint8Attr(0)),
+		// With a checksum, the receiver can merge frames into GSO packets again.
+		nl.NewRtAttr(nl.IFLA_VXLAN_UDP_CSUM, nl.Uint8Attr(1)),
+	}
+	if t.Local.IsValid() {
+		options = append(options, nl.NewRtAttr(local, t.Local.AsSlice()))
+	}
+	return p.ns.createFromHost(request{
+		what:   fmt.Sprintf("make the tunnel %s to %v, VNI %d on UDP port %d", p.name, t.Remote, t.VNI, t.Port),
+		module: "vxlan", parts: append(p.identity(), kindAttr("vxlan", options...)),
+	})
+}
+
+// createFromHost makes an interface in the namespace that stands on the host's network.
+func (ns *Namespace) createFromHost(r request) error {
+	host, err := openSocket(unix.NETLINK_ROUTE)
+	if err != nil {
+		return err
+	}
+	defer host.close()
+	return ns.withFD(func(fd int) error {
+		r.kind, r.flags = unix.RTM_NEWLINK, create
+		r.parts = append(r.parts, uint32Attr(unix.IFLA_NET_NS_FD, uint32(fd)))
+		return ns.wrap(host.do(r))
+	})
+}

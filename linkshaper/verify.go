@@ -1,0 +1,175 @@
+//go:build linux
+
+package linkshaper
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"net"
+	"net/netip"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sys/unix"
+)
+
+// Verify reads addresses, interfaces, shapes, neighbours and routes back from
+// the kernel, and reports where they differ from what was set. Routes and
+// interfaces that others have added are no error.
+func (n *Network) Verify(ctx context.Context) error {
+	var (
+		group errgroup.Group
+		mu    sync.Mutex
+		errs  []error
+	)
+	group.SetLimit(min(runtime.NumCPU(), 4))
+	for _, ns := range n.allNamespaces() {
+		group.Go(func() error {
+			if ctx.Err() != nil {
+				return ctx.Err()
+			}
+			if err := ns.verify(); err != nil {
+				mu.Lock()
+				defer mu.Unlock()
+				errs = append(errs, err)
+			}
+			return nil
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	if n.delays != nil && n.delays.err() != nil {
+		return n.delays.err()
+	}
+	return summarize(errs)
+}
+
+// kernelState is a namespace as the netlink library reads it, which shares no
+// code with the requests that made it.
+type kernelState struct {
+	interfaces []netlink.Link
+	addrs      []netlink.Addr
+	qdiscs     []netlink.Qdisc
+	neighbours []netlink.Neigh
+	routes     []nextHop
+}
+
+func (ns *Namespace) readState(handle *netlink.Handle) (kernelState, error) {
+	var k kernelState
+	var errs [5]error
+	k.interfaces, errs[0] = retryDump(handle.LinkList)
+	k.addrs, errs[1] = retryDump(func() ([]netlink.Addr, error) { return handle.AddrList(nil, netlink.FAMILY_ALL) })
+	k.qdiscs, errs[2] = retryDump(func() ([]netlink.Qdisc, error) { return handle.QdiscList(nil) })
+	k.neighbours, errs[3] = retryDump(func() ([]netlink.Neigh, error) { return handle.NeighList(0, netlink.FAMILY_ALL) })
+	k.routes, errs[4] = ns.readRoutes(handle)
+	return k, explain("read the kernel's state", "", cmp.Or(errs[:]...))
+}
+
+func (ns *Namespace) verify() error {
+	handle, err := ns.library()
+	if err != nil {
+		return err
+	}
+	defer handle.Close()
+	ns.mu.Lock()
+	defer ns.mu.Unlock()
+	k, err := ns.readState(handle)
+	if err != nil {
+		return ns.wrap(err)
+	}
+	for _, addr := range ns.node.addrs() {
+		if !ns.hasDevice && !slices.ContainsFunc(k.addrs, func(a netlink.Addr) bool { return sameAddr(a.IP, addr) }) {
+			return ns.wrap(fmt.Errorf("the address %v is missing", addr))
+		}
+	}
+	for _, p := range ns.sortedPorts() {
+		if err := cmp.Or(k.checkInterface(p), k.checkShape(p), k.checkNeighbours(p)); err != nil {
+			return p.wrap(err)
+		}
+	}
+	found := make(map[nextHop]bool, len(k.routes))
+	for _, hop := range k.routes {
+		found[hop] = true
+	}
+	for key, index := range ns.routes {
+		if !found[nextHop{key.prefix(), int(index)}] {
+			return ns.wrap(fmt.Errorf("the route to %v is missing or leads elsewhere", key.prefix()))
+		}
+	}
+	return nil
+}
+
+func sameAddr(ip net.IP, addr netip.Addr) bool { return ip.Equal(addr.AsSlice()) }
+
+func (k kernelState) checkInterface(p *port) error {
+	i := slices.IndexFunc(k.interfaces, func(l netlink.Link) bool { return l.Attrs().Index == int(p.index) })
+	if i < 0 {
+		return errors.New("it is missing")
+	}
+	attrs := k.interfaces[i].Attrs()
+	if on := attrs.RawFlags&unix.IFF_UP != 0; on != p.switchedOn {
+		return fmt.Errorf("its state is up=%t, not up=%t", on, p.switchedOn)
+	}
+	if mtu := p.ns.network.config.MTU; attrs.MTU != mtu {
+		return fmt.Errorf("its MTU is %d, not %d", attrs.MTU, mtu)
+	}
+	return nil
+}
+
+func (k kernelState) qdisc(p *port, handle uint32) netlink.Qdisc {
+	for _, q := range k.qdiscs {
+		if q.Attrs().LinkIndex == int(p.index) && q.Attrs().Handle == handle {
+			return q
+		}
+	}
+	return nil
+}
+
+func (k kernelState) checkShape(p *port) error {
+	tbf, ok := k.qdisc(p, bucketHandle).(*netlink.Tbf)
+	if !ok {
+		return errors.New("its rate limit is missing")
+	}
+	if want := p.bucket; tbf.Rate != want.bytesPerSecond || tbf.Limit != want.limitBytes {
+		return fmt.Errorf("its rate is %d bit/s with a buffer of %d bytes, not %d with %d",
+			8*tbf.Rate, tbf.Limit, 8*want.bytesPerSecond, want.limitBytes)
+	}
+	if p.ns.queue != nil {
+		return nil
+	}
+	netem, ok := k.qdisc(p, netemHandle).(*netlink.Netem)
+	if !ok {
+		return errors.New("its netem is missing")
+	}
+	const kernelTick = 64 * time.Nanosecond
+	want := p.netem
+	if netem.Latency != uint32(min(want.delay/kernelTick, math.MaxUint32)) || netem.Loss != want.loss || netem.Limit != want.limitPackets {
+		return fmt.Errorf("its netem has delay %v, loss %d/2^32 and limit %d, not %v, %d and %d",
+			time.Duration(netem.Latency)*kernelTick, netem.Loss, netem.Limit, want.delay, want.loss, want.limitPackets)
+	}
+	return nil
+}
+
+func (k kernelState) checkNeighbours(p *port) error {
+	if !p.switchedOn {
+		return nil
+	}
+	for _, gateway := range p.gateways() {
+		if !slices.ContainsFunc(k.neighbours, func(n netlink.Neigh) bool {
+			return n.LinkIndex == int(p.index) && n.State == unix.NUD_PERMANENT &&
+				sameAddr(n.IP, gateway) && bytes.Equal(n.HardwareAddr, hardwareAddr(p.peer))
+		}) {
+			return fmt.Errorf("its neighbour %v is missing", gateway)
+		}
+	}
+	return nil
+}
