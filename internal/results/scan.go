@@ -2,6 +2,7 @@ package results
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/csv"
 	"errors"
 	"fmt"
@@ -14,6 +15,8 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+
+	"github.com/phoenix-testbed/testbed/internal/textfile"
 )
 
 // headerLines is how far down the header may be, below a title.
@@ -21,6 +24,7 @@ const headerLines = 20
 
 // scan streams the rows of a CSV file, also as a spreadsheet saves it. The
 // cells come in the order of header, wherever the file has those columns.
+// textfile.Table would hold the whole file, which may have millions of rows.
 func (r *Results) scan(name, header string, visit func(*cells)) error {
 	path := filepath.Join(r.Dir, name)
 	file, err := os.Open(path)
@@ -32,7 +36,7 @@ func (r *Results) scan(name, header string, visit func(*cells)) error {
 	if length, growing := r.lengths[name]; growing {
 		source = io.LimitReader(file, length)
 	}
-	text := bufio.NewReaderSize(transform.NewReader(source, unicode.BOMOverride(transform.Nop)), 64<<10)
+	text := bufio.NewReaderSize(&newlines{source: transform.NewReader(source, unicode.BOMOverride(transform.Nop))}, 64<<10)
 
 	c := &cells{names: strings.Split(strings.TrimSpace(header), ",")}
 	above, err := c.findHeader(text)
@@ -57,6 +61,31 @@ func (r *Results) scan(name, header string, visit func(*cells)) error {
 			return fmt.Errorf("%s:%d: %w; %s", path, above+line, c.err, restore)
 		}
 	}
+}
+
+// newlines turns the line ends of Windows and of old Macs into "\n".
+type newlines struct {
+	source  io.Reader
+	afterCR bool
+}
+
+func (n *newlines) Read(buffer []byte) (int, error) {
+	count, err := n.source.Read(buffer)
+	if !n.afterCR && bytes.IndexByte(buffer[:count], '\r') < 0 {
+		return count, err
+	}
+	kept := 0
+	for _, b := range buffer[:count] {
+		second := n.afterCR && b == '\n'
+		if n.afterCR = b == '\r'; n.afterCR {
+			b = '\n'
+		}
+		if !second {
+			buffer[kept] = b
+			kept++
+		}
+	}
+	return kept, err
 }
 
 const restore = "correct it, or restore the file as the run wrote it"
@@ -91,14 +120,14 @@ func (c *cells) match(line string, separator rune) (missing []string, twice stri
 	reader.Comma, reader.LazyQuotes = separator, true
 	fields, _ := reader.Read()
 	for i, field := range fields {
-		fields[i] = strings.ReplaceAll(strings.ToLower(strings.Trim(field, " \u00a0\ufeff\"")), " ", "_")
+		fields[i] = textfile.Fold(field)
 	}
 	c.separator, c.width, c.columns = separator, len(fields), c.columns[:0]
 	for _, name := range c.names {
-		column := slices.Index(fields, name)
+		column := slices.Index(fields, textfile.Fold(name))
 		if column < 0 {
 			missing = append(missing, name)
-		} else if slices.Contains(fields[column+1:], name) {
+		} else if slices.Contains(fields[column+1:], fields[column]) {
 			twice = name
 		}
 		c.columns = append(c.columns, column)

@@ -80,12 +80,13 @@ func Create(dir string, sc *scenario.Scenario, run Run) (*Writer, error) {
 	w.samples = create(batteryFile, batteryHeader)
 	w.probes = create(probesFile, probesHeader)
 	w.events = create(eventsFile, "")
-	if w.Checkpoint(0, nil, record.Fidelity{}) == nil {
+	if w.err == nil {
 		w.check(sc.Save(dir))
 	}
-	if w.err != nil {
+	// summary.json comes last, so a folder that has one is whole.
+	if err := w.Checkpoint(0, nil, record.Fidelity{}); err != nil {
 		w.closeStreams()
-		return nil, w.err
+		return nil, err
 	}
 	return w, nil
 }
