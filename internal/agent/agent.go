@@ -134,6 +134,9 @@ func Run(ctx context.Context, hub net.Conn, options Options) error {
 	closeSockets()
 	a.work.Wait()
 	a.inbox.clear()
+	if errors.Is(failure, wire.ErrClosed) {
+		return nil
+	}
 	return failure
 }
 

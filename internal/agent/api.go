@@ -137,14 +137,15 @@ type energyJSON struct {
 	Name    string         `json:"name"`
 	Charge  phoenix.Joules `json:"charge_j"`
 	DoDPct  float64        `json:"dod_pct"`
-	Sunlit  record.Time    `json:"sunlit_s"`
+	Sunlit  bool           `json:"sunlit"`
+	Ahead   record.Time    `json:"sunlit_s"`
 	Sun     spanJSON       `json:"sun"`
 	Backlog record.Time    `json:"backlog_s"`
 }
 
 func (a *agent) energyOf(name string, state phoenix.State) energyJSON {
 	battery := phoenix.Battery{Capacity: a.setup.Satellite.Power.Capacity, Charge: state.Charge}
-	return energyJSON{name, state.Charge, 100 * battery.DoD(), record.At(state.Sunlit), spanOf(state.Sun), record.At(state.Backlog)}
+	return energyJSON{name, state.Charge, 100 * battery.DoD(), state.Sun.From <= a.now(), record.At(state.Sunlit), spanOf(state.Sun), record.At(state.Backlog)}
 }
 
 func (a *agent) getBattery() (energy energyJSON, err error) {

@@ -95,7 +95,7 @@ func (s *session) Notice(m wire.Message) {
 func (s *session) Answer(ctx context.Context, m wire.Message) (wire.Message, error) {
 	h, link := s.hub, s.link.Load()
 	if hello, ok := m.(*wire.Hello); ok && link == nil {
-		return s.greet(hello)
+		return s.greet(ctx, hello)
 	}
 	if link == nil {
 		return nil, errors.New("say hello first")
@@ -127,7 +127,7 @@ func (s *session) Answer(ctx context.Context, m wire.Message) (wire.Message, err
 	return nil, fmt.Errorf("the hub does not answer %T", m)
 }
 
-func (s *session) greet(hello *wire.Hello) (*wire.Setup, error) {
+func (s *session) greet(ctx context.Context, hello *wire.Hello) (*wire.Setup, error) {
 	h, id := s.hub, s.device
 	if hello.Protocol != wire.Protocol {
 		return nil, fmt.Errorf("this agent speaks protocol %d and the run %d; use the same version of testbed for both", hello.Protocol, wire.Protocol)
@@ -143,6 +143,11 @@ func (s *session) greet(hello *wire.Hello) (*wire.Setup, error) {
 	if link == nil {
 		return nil, fmt.Errorf("%s is not on this host", sky.Nodes[id].Name)
 	}
+	if s.device == topology.None && sc.NodeSettings(link.node.Name).Device != "" {
+		// The node's container only routes for the device. Its agent is left waiting, and ends with the hub.
+		<-ctx.Done()
+		return nil, ctx.Err()
+	}
 	if !link.claimed.CompareAndSwap(false, true) {
 		return nil, fmt.Errorf("%s has had its agent in this run; start the run again to give it another", link.node.Name)
 	}
@@ -156,6 +161,9 @@ func (s *session) greet(hello *wire.Hello) (*wire.Setup, error) {
 		Dilation:   sc.Dilation,
 		Slot:       sc.Slot,
 		GSLRateBps: int64(sc.ScaleRate(sc.Links.GSL.Rate)),
+	}
+	if sc.IPv6 {
+		setup.Addr6 = link.node.Addr6
 	}
 	if sky.IsSatellite(id) {
 		setup.Satellite = briefing.Self(sky, id)

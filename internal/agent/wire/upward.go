@@ -48,6 +48,7 @@ func peer(c *coder, p *Peer) {
 // Setup tells an agent who it is.
 type Setup struct {
 	Self       Peer
+	Addr6      netip.Addr // only in a scenario with IPv6
 	Center     netip.Addr
 	Satellite  phoenix.Satellite // only Period, if it is not one
 	Satellites int
@@ -59,6 +60,7 @@ type Setup struct {
 
 func (m *Setup) code(c *coder) {
 	peer(c, &m.Self)
+	address(c, &m.Addr6)
 	address(c, &m.Center)
 	s := &m.Satellite
 	number(c, &s.Node)
