@@ -13,6 +13,7 @@ const (
 	levelKm             = 1.5  // around a plane's altitude
 	levelStepKm         = 9    // OneWeb's planes are stacked 4 km apart
 	stationKm           = 5    // a satellite this near a level is on station, dodging or trimming
+	formationKm         = 0.2  // half of a plane is this near its middle altitude
 	planeWidthDeg       = 2    // in right ascension
 	smallestPlane       = 3
 	largestHoleDeg      = 150 // a batch just launched leaves most of its orbit empty
@@ -118,8 +119,71 @@ func findPlanes(band []*member) [][]*member {
 		plane := open[:size:size]
 		open = open[size:]
 		for _, plane := range splitClosePlanes(plane) {
-			if _, holeDeg := widestGap(plane, func(m *member) float64 { return m.epoch.alongDeg }); holeDeg <= largestHoleDeg {
+			if _, holeDeg := widestGap(plane, alongAtEpoch); holeDeg <= largestHoleDeg && keepsStation(plane) {
 				planes = append(planes, plane)
+			}
+		}
+	}
+	return withoutSpares(withoutInterlopers(planes))
+}
+
+func alongAtEpoch(m *member) float64 { return m.epoch.alongDeg }
+
+func median[T any](items []T, value func(T) float64) float64 {
+	values := make([]float64, len(items))
+	for i, item := range items {
+		values[i] = value(item)
+	}
+	slices.Sort(values)
+	return values[len(values)/2]
+}
+
+// keepsStation tells a plane from a flock that was launched together and
+// drifts: only satellites of one period keep their order.
+func keepsStation(plane []*member) bool {
+	middleKm := median(plane, func(m *member) float64 { return m.altitudeKm })
+	return median(plane, func(m *member) float64 { return math.Abs(m.altitudeKm - middleKm) }) <= formationKm
+}
+
+// withoutInterlopers drops a thin plane that lies between two neighbours of the pattern.
+func withoutInterlopers(planes [][]*member) [][]*member {
+	if len(planes) < 4 {
+		return planes
+	}
+	raanDeg := func(plane []*member) float64 { return plane[0].epoch.raanDeg }
+	widestGap(planes, raanDeg)
+	gaps := make([]float64, len(planes)) // to the next plane
+	for i, plane := range planes {
+		gaps[i] = eastOf(raanDeg(plane), raanDeg(planes[(i+1)%len(planes)]))
+	}
+	usualGapDeg := median(gaps, func(gap float64) float64 { return gap })
+	usualSize := median(planes, func(plane []*member) float64 { return float64(len(plane)) })
+	var kept [][]*member
+	for i, plane := range planes {
+		if 2*float64(len(plane)) >= usualSize || gaps[i]+gaps[(i+len(gaps)-1)%len(gaps)] > 1.5*usualGapDeg {
+			kept = append(kept, plane)
+		}
+	}
+	return kept
+}
+
+// withoutSpares drops a satellite that flies between the slots of a plane which
+// is evenly filled without it, as Iridium's spares do.
+func withoutSpares(planes [][]*member) [][]*member {
+	for i, plane := range planes {
+		if len(plane) <= 2*smallestPlane {
+			continue
+		}
+		slotDeg := 360 / float64(len(plane)-1)
+		best := slotDeg / 10
+		for spare := range plane {
+			rest := slices.Delete(slices.Clone(plane), spare, spare+1)
+			worst := 0.0
+			for j := 0; j < len(rest) && worst < best; j++ {
+				worst = max(worst, math.Abs(eastOf(rest[j].epoch.alongDeg, rest[(j+1)%len(rest)].epoch.alongDeg)-slotDeg))
+			}
+			if worst < best {
+				best, planes[i] = worst, rest
 			}
 		}
 	}

@@ -76,7 +76,7 @@ func (f *Fleet) explain(m *member, shells []*candidate) {
 	}
 	switch inclinationDeg := m.Elements.InclinationDeg; {
 	case shell.covers(m):
-		f.leave(m.Entry, Spare, "at the shell's altitude, but in none of its filled planes")
+		f.leave(m.Entry, Spare, "at the shell's altitude, but in no slot of its planes")
 	case math.Abs(inclinationDeg-shell.inclinationDeg) > 2:
 		f.leave(m.Entry, Stray, "at %.0f km and %.2f°, where the file has no regular planes", m.altitudeKm, inclinationDeg)
 	case m.altitudeKm < shell.lowKm-spareBelowKm:
