@@ -80,7 +80,7 @@ func (l *local) open(ctx context.Context, plan Plan) (prepared Prepared, err err
 
 	prepared = Prepared{Runtime: choice.Runtime, DelayBackend: string(l.network.Backend()), CongestionControl: l.network.CongestionControl()}
 	if choice.Runtime != plan.Runtime && choice.Reason != "" {
-		prepared.Warnings = append(prepared.Warnings, choice.Reason)
+		prepared.Warnings = append(prepared.Warnings, fmt.Sprintf("using the %s runtime: %s", choice.Runtime, choice.Reason))
 	}
 	if s.CongestionControl != "" && prepared.CongestionControl != s.CongestionControl {
 		prepared.Warnings = append(prepared.Warnings, fmt.Sprintf(

@@ -1,0 +1,145 @@
+//go:build linux
+
+package swarm
+
+import (
+	"context"
+	"crypto/tls"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+)
+
+const (
+	handshakeTime = 30 * time.Second
+	// After quietTime without a frame, each end asks for a sign of life. The
+	// manager gives up first, so that it can say which host was lost.
+	quietTime       = time.Second
+	managerPatience = 4 * time.Second
+	workerPatience  = 9 * time.Second
+)
+
+// line is an authenticated connection that tells when it has ended.
+type line struct {
+	net.Conn
+	socket net.Conn
+	once   sync.Once
+	ended  chan struct{}
+}
+
+func newLine(conn *tls.Conn) *line {
+	return &line{Conn: conn, socket: conn.NetConn(), ended: make(chan struct{})}
+}
+
+// Close skips TLS's farewell, which would wait on a host that is cut off.
+func (l *line) Close() error {
+	l.once.Do(func() { close(l.ended) })
+	return l.socket.Close()
+}
+
+func (l *line) isEnded() bool {
+	select {
+	case <-l.ended:
+		return true
+	default:
+		return false
+	}
+}
+
+// plainHTTP2 is HTTP/2 with no handshake of its own. The line has done that,
+// with the roles of client and server the other way round.
+func plainHTTP2() *http.Protocols {
+	var protocols http.Protocols
+	protocols.SetUnencryptedHTTP2(true)
+	return &protocols
+}
+
+// acceptTLS hands each caller that proves itself to serve, which then owns the
+// connection. When ctx ends it closes the listener and waits for those calls.
+func acceptTLS(ctx context.Context, listener net.Listener, config *tls.Config, serve func(*tls.Conn)) {
+	defer context.AfterFunc(ctx, func() { listener.Close() })()
+	defer listener.Close()
+	var callers sync.WaitGroup
+	defer callers.Wait()
+	for ctx.Err() == nil {
+		socket, err := listener.Accept()
+		if err != nil {
+			select {
+			case <-ctx.Done():
+			case <-time.After(100 * time.Millisecond):
+			}
+			continue
+		}
+		callers.Go(func() {
+			ctx, cancel := context.WithTimeout(ctx, handshakeTime)
+			defer cancel()
+			conn := tls.Server(socket, config)
+			if conn.HandshakeContext(ctx) != nil {
+				socket.Close()
+				return
+			}
+			serve(conn)
+		})
+	}
+}
+
+func dialTLS(ctx context.Context, address string, config *tls.Config) (*tls.Conn, error) {
+	dialer := tls.Dialer{NetDialer: &net.Dialer{Timeout: handshakeTime}, Config: config}
+	conn, err := dialer.DialContext(ctx, "tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	return conn.(*tls.Conn), nil
+}
+
+// serveLine answers calls until the line or ctx ends, and waits for them.
+func serveLine(ctx context.Context, l *line, handler http.Handler) {
+	var calls sync.RWMutex
+	server := &http.Server{
+		Protocols: plainHTTP2(),
+		HTTP2: &http.HTTP2Config{
+			SendPingTimeout: quietTime, PingTimeout: workerPatience, MaxConcurrentStreams: 4096,
+			// An upload that nobody reads must not use up the whole connection's window.
+			MaxReceiveBufferPerStream: 256 << 10, MaxReceiveBufferPerConnection: 4<<20 - 1,
+		},
+		ReadHeaderTimeout: handshakeTime,
+		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if calls.TryRLock() {
+				defer calls.RUnlock()
+				handler.ServeHTTP(w, r)
+			}
+		}),
+	}
+	defer context.AfterFunc(ctx, func() { l.Close() })()
+	_ = server.Serve(&lineListener{line: l}) // its only error is the end of the line
+	calls.Lock()
+}
+
+// lineListener yields its line once, and fails when that has ended.
+type lineListener struct {
+	*line
+	taken bool
+}
+
+func (l *lineListener) Accept() (net.Conn, error) {
+	if !l.taken {
+		l.taken = true
+		return l.line, nil
+	}
+	<-l.ended
+	return nil, net.ErrClosed
+}
+
+func (l *lineListener) Addr() net.Addr { return l.LocalAddr() }
+
+// callOver returns the calling end of a line.
+func callOver(ctx context.Context, l *line) (*http.ClientConn, error) {
+	transport := &http.Transport{
+		Protocols:          plainHTTP2(),
+		HTTP2:              &http.HTTP2Config{SendPingTimeout: quietTime, PingTimeout: managerPatience},
+		DisableCompression: true,
+		DialContext:        func(context.Context, string, string) (net.Conn, error) { return l, nil },
+	}
+	return transport.NewClientConn(ctx, "http", workerName+":80")
+}
