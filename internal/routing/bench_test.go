@@ -78,3 +78,19 @@ func BenchmarkPath(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkStretch reports how much longer than the shortest the paths are, a second apart.
+func BenchmarkStretch(b *testing.B) {
+	for _, size := range benchShells[:2] {
+		b.Run(size.name, func(b *testing.B) {
+			c := skytest.New(b, size.shell, 0)
+			sum, worst := 0.0, 0.0
+			for at := time.Duration(0); b.Loop(); at += time.Second {
+				mean, most := stretch(b, c.Snapshot(at, topology.Conditions{}), 4)
+				sum, worst = sum+mean, max(worst, most)
+			}
+			b.ReportMetric(100*sum/float64(b.N), "mean-%")
+			b.ReportMetric(100*worst, "worst-%")
+		})
+	}
+}

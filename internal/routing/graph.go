@@ -4,7 +4,6 @@
 package routing
 
 import (
-	"math"
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/scenario"
@@ -37,18 +36,30 @@ const (
 func (l label) cost() label           { return l &^ idMask }
 func (l label) node() topology.NodeID { return topology.NodeID(l & idMask) }
 
+// edge is one direction of a link.
+type edge struct {
+	label
+	slope label // what each step of a destination's lead adds to the cost
+}
+
+func newEdge(cost time.Duration, bend float64, far topology.NodeID) edge {
+	return edge{label(cost+toll)<<idBits | label(far), label(int64(float64(cost)*bend)) << idBits}
+}
+
+func (e edge) at(lead label) label { return e.label + e.slope*lead }
+
 // graph lists, for each node, the edges that arrive at it.
 type graph struct {
 	snapshot *topology.Snapshot
 	ground   topology.NodeID // the first node that is no satellite
 	relay    bool
 	first    []int32 // by node, into arriving
-	arriving []label
+	arriving []edge
 	// costPerKm times a distance is below the cost of any way to cover it.
 	costPerKm float64
 }
 
-func (g *graph) into(id topology.NodeID) []label { return g.arriving[g.first[id]:g.first[id+1]] }
+func (g *graph) into(id topology.NodeID) []edge { return g.arriving[g.first[id]:g.first[id+1]] }
 
 // load reuses the graph's memory for a snapshot.
 func (g *graph) load(s *topology.Snapshot) {
@@ -65,6 +76,7 @@ func (g *graph) load(s *topology.Snapshot) {
 	}
 	minHop := c.Scenario.Routing == scenario.RoutingMinHop
 	g.costPerKm = maxCostPerKm
+	stagger := staggered(c)
 	for i := range s.Links {
 		link := &s.Links[i]
 		forth, back := min(link.AB.Delay, maxDelay), min(link.BA.Delay, maxDelay)
@@ -74,21 +86,26 @@ func (g *graph) load(s *topology.Snapshot) {
 		if least := float64(min(forth, back)); least < g.costPerKm*link.DistanceKm {
 			g.costPerKm = least / link.DistanceKm
 		}
-		ab, ba := label(forth+toll)<<idBits, label(back+toll)<<idBits
+		growth := 0.0
+		if stagger {
+			growth = bend(s, link)
+		}
+		ab, ba := newEdge(forth, growth, link.A), newEdge(back, growth, link.B)
 		switch {
 		case link.B < g.ground:
 		case link.A >= g.ground:
 			// Stations talk through the sky, and through the centre only if they must.
-			ab, ba = ab+reluctance, ba+reluctance
+			ab.label += reluctance
+			ba.label += reluctance
 		case !g.relay:
 			// A station reaches the centre by its own fibre.
-			ba += reluctance
+			ba.label += reluctance
 		}
 		g.first[link.A]--
 		g.first[link.B]--
-		g.arriving[g.first[link.B]], g.arriving[g.first[link.A]] = ab|label(link.A), ba|label(link.B)
+		g.arriving[g.first[link.B]], g.arriving[g.first[link.A]] = ab, ba
 	}
-	g.costPerKm = math.Nextafter(g.costPerKm, 0)
+	g.costPerKm *= 1 - maxBend
 }
 
 func resize[T any](buffer []T, length int) []T {

@@ -78,6 +78,39 @@ func TestPathsAreShortest(t *testing.T) {
 	}
 }
 
+// stretch compares the paths from some satellites with the least delays, found by Bellman-Ford.
+func stretch(t testing.TB, s *topology.Snapshot, sources int) (mean, worst float64) {
+	t.Helper()
+	c, finder := s.Constellation, routing.NewFinder(s)
+	for source := range sources {
+		from := topology.NodeID(source * (c.Satellites - 1) / (sources - 1))
+		least := slices.Repeat([]time.Duration{never}, c.Satellites)
+		least[from] = 0
+		for before := []time.Duration(nil); !slices.Equal(before, least); {
+			before = slices.Clone(least)
+			for _, link := range s.Links {
+				least[link.A], least[link.B] = min(least[link.A], least[link.B]+link.BA.Delay), min(least[link.B], least[link.A]+link.AB.Delay)
+			}
+		}
+		for to, want := range least {
+			route, err := finder.Path(from, topology.NodeID(to))
+			if err != nil {
+				t.Fatal(err)
+			}
+			excess := float64(route.Delay-want) / float64(max(want, 1))
+			mean, worst = mean+excess/float64(sources*c.Satellites), max(worst, excess)
+		}
+	}
+	return mean, worst
+}
+
+func TestStaggeredPathsStayNearTheShortest(t *testing.T) {
+	s := skytest.New(t, skytest.OneWeb, 0).Snapshot(40*time.Second, topology.Conditions{})
+	if _, worst := stretch(t, s, 5); worst == 0 || worst > 1.01/0.99-1 {
+		t.Errorf("in the middle of a burst, the worst path is %g longer than the shortest", worst)
+	}
+}
+
 func TestGroundPaths(t *testing.T) {
 	c := skytest.New(t, skytest.Star, 20, "links.gsl.rate=100Mbps")
 	s := c.Snapshot(0, topology.Conditions{})

@@ -206,7 +206,7 @@ func TestTablesFollowPathsWithoutLoops(t *testing.T) {
 }
 
 func TestRepairEqualsAFreshStart(t *testing.T) {
-	c := skytest.New(t, "{pattern: star, planes: 10, per_plane: 24, altitude: 1200km, inclination: 87.9, phasing: 5}", 12)
+	c := skytest.New(t, "{pattern: star, planes: 12, per_plane: 26, altitude: 1200km, inclination: 87.9, phasing: 5}", 12)
 	router := newRouter(t, c, nil)
 	for at := time.Duration(0); at < 4*time.Minute; at += 12 * time.Second {
 		s, fresh := c.Snapshot(at, topology.Conditions{}), newRouter(t, c, func(topology.NodeID) bool { return false })
@@ -219,6 +219,34 @@ func TestRepairEqualsAFreshStart(t *testing.T) {
 				}
 			}
 		}
+		finder := routing.NewFinder(s)
+		for pair := int(at / time.Second); pair < len(c.Nodes)*len(c.Nodes); pair += 401 {
+			to := topology.NodeID(pair % len(c.Nodes))
+			route, err := finder.Path(topology.NodeID(pair/len(c.Nodes)), to)
+			if err != nil {
+				t.Fatal(err)
+			}
+			for i := range route.Links {
+				if next := router.NextHop(route.Hops[i], to); next != route.Hops[i+1] {
+					t.Fatalf("at %s Path gives %v, but node %d sends to %d", at, route.Hops, route.Hops[i], next)
+				}
+			}
+		}
+	}
+}
+
+// Exact routes would make all these changes at once, 41 s after the start.
+func TestBurstsAreSpread(t *testing.T) {
+	c := skytest.New(t, skytest.OneWeb, 0)
+	router := newRouter(t, c, nil)
+	router.Update(c.Snapshot(36*time.Second, topology.Conditions{}))
+	total, most := 0, 0
+	for at := 37 * time.Second; at < 47*time.Second; at += time.Second {
+		count := len(slices.Concat(router.Update(c.Snapshot(at, topology.Conditions{}))...))
+		total, most = total+count, max(most, count)
+	}
+	if total < 10000 || most > total/4 {
+		t.Errorf("%d of %d changes fell in one slot", most, total)
 	}
 }
 
@@ -252,7 +280,7 @@ func TestUndoLeavesNoTrace(t *testing.T) {
 func TestTablesAreCompressed(t *testing.T) {
 	c := skytest.New(t, skytest.OneWeb, 10)
 	routes := len(newRouter(t, c, nil).Update(c.Snapshot(0, topology.Conditions{}))[0])
-	if pairs := len(c.Nodes) * (len(c.Nodes) - 1); routes > pairs/6 {
+	if pairs := len(c.Nodes) * (len(c.Nodes) - 1); routes > pairs/10 {
 		t.Errorf("%d routes for %d pairs", routes, pairs)
 	}
 }

@@ -32,7 +32,7 @@ func (s *search) run(source, destination topology.NodeID) {
 	s.labels, s.state = resize(s.labels, len(positions)), resize(s.state, len(positions))
 	fill(s.labels, unreachable)
 	clear(s.state)
-	labels, states := s.labels, s.state
+	labels, states, lead := s.labels, s.state, s.lead(destination)
 	s.settled, s.queue = s.settled[:0], s.queue[:0]
 
 	// The estimate holds across the centre, which has no position, because
@@ -59,7 +59,7 @@ func (s *search) run(source, destination topology.NodeID) {
 		}
 		through := labels[near].cost() | label(near)
 		for _, edge := range s.into(near) {
-			far, offer := edge.node(), through+edge.cost()
+			far, offer := edge.node(), through+edge.at(lead).cost()
 			if offer >= labels[far] || states[far]&(final|direct) != 0 || far < lowest {
 				continue
 			}

@@ -13,8 +13,10 @@ import (
 // The order affects only the speed, never the result.
 type sweeper struct {
 	*search
-	first   []int32 // by node, into leaving
-	leaving []label // the edges that packets for a satellite may take
+	first   []int32 // by node, into edges
+	edges   []edge  // those that packets for a satellite may take
+	leaving []label // the same at the lead of the destination in hand
+	inHand  label
 }
 
 // lowestInto returns the lowest node that may forward to id on the way to a satellite.
@@ -30,24 +32,32 @@ func (s *sweeper) prepare() {
 	nodes := topology.NodeID(len(s.snapshot.Positions))
 	s.first = resize(s.first, int(nodes)+1)
 	clear(s.first)
-	each := func(visit func(from topology.NodeID, edge label)) {
+	each := func(visit func(from topology.NodeID, e edge)) {
 		for to := range nodes {
-			for _, edge := range s.into(to) {
-				if edge.node() >= s.lowestInto(to) {
-					visit(edge.node(), edge.cost()|label(to))
+			for _, e := range s.into(to) {
+				if e.node() >= s.lowestInto(to) {
+					visit(e.node(), edge{e.cost() | label(to), e.slope})
 				}
 			}
 		}
 	}
-	each(func(from topology.NodeID, _ label) { s.first[from]++ })
+	each(func(from topology.NodeID, _ edge) { s.first[from]++ })
 	for id := range nodes {
 		s.first[id+1] += s.first[id]
 	}
-	s.leaving = resize(s.leaving, int(s.first[nodes]))
-	each(func(from topology.NodeID, edge label) {
+	s.edges = resize(s.edges, int(s.first[nodes]))
+	each(func(from topology.NodeID, e edge) {
 		s.first[from]--
-		s.leaving[s.first[from]] = edge
+		s.edges[s.first[from]] = e
 	})
+	s.take(0)
+}
+
+func (s *sweeper) take(lead label) {
+	s.inHand, s.leaving = lead, resize(s.leaving, len(s.edges))
+	for i, e := range s.edges {
+		s.leaving[i] = e.at(lead)
+	}
 }
 
 func best(edges, labels []label) label {
@@ -65,6 +75,9 @@ func best(edges, labels []label) label {
 
 // sweep fills s.labels as a search would, and returns how many it had to repair.
 func (s *sweeper) sweep(destination topology.NodeID, order []uint16) (repairs int) {
+	if lead := s.lead(destination); lead != s.inHand {
+		s.take(lead)
+	}
 	labels, first, leaving := s.labels, s.first, s.leaving
 	fill(labels, unreachable)
 	labels[destination] = label(destination)
@@ -87,7 +100,7 @@ func (s *sweeper) sweep(destination topology.NodeID, order []uint16) (repairs in
 			repairs++
 		}
 		for _, edge := range s.into(near) {
-			if far, offer := edge.node(), queued+edge.cost(); offer < labels[far] && far >= s.lowestInto(near) {
+			if far, offer := edge.node(), queued+edge.at(s.inHand).cost(); offer < labels[far] && far >= s.lowestInto(near) {
 				s.improve(far, offer)
 			}
 		}

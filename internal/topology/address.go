@@ -1,10 +1,12 @@
 package topology
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"math/bits"
 	"net/netip"
+	"slices"
 )
 
 // The networks that hold every node's addresses.
@@ -13,40 +15,96 @@ var (
 	Network6 = Prefix6(Network)
 )
 
+// Addresses are laid out so that a prefix covers nodes that are near each
+// other, and which therefore share a next hop from most places.
 const (
-	centerHost    = 1
-	firstStation  = 1<<8 + 1
-	firstPlane    = 1 << 16
-	smallestBlock = 1 << 8
-	hostLimit     = 1 << 24
+	// A node takes every fourth address, so none ends in .0 or .255.
+	seatBits   = 2
+	seatLimit  = 1 << (24 - seatBits)
+	groundSeat = 1 << (16 - seatBits) // 10.0.0.0/16 is for the ground, if that is enough
 )
 
-// assignAddresses gives each plane an aligned block, so that one prefix covers
-// a plane or a run of planes.
 func (c *Constellation) assignAddresses() error {
-	set := func(id NodeID, host int) {
-		var raw [4]byte
-		binary.BigEndian.PutUint32(raw[:], 10<<24|uint32(host))
-		c.Nodes[id].Addr = netip.AddrFrom4(raw)
-		c.Nodes[id].Addr6 = addr6(c.Nodes[id].Addr)
+	stations := make([]NodeID, c.Stations)
+	for index := range stations {
+		stations[index] = NodeID(c.Satellites + index)
 	}
-	set(c.Center, centerHost)
-	for index := range c.Stations {
-		set(NodeID(c.Satellites+index), firstStation+index)
-	}
-	next := firstPlane
-	for _, plane := range c.Planes {
-		block := max(smallestBlock, 1<<bits.Len(uint(len(plane))))
+	c.seat(c.Center, 0)
+	block := 1 << bitsFor(c.Stations)
+	c.seatStations(stations, block, block)
+
+	next := max(groundSeat, 2*block)
+	for _, sh := range c.shells {
+		planes := sh.planes
+		if sh.grid == nil {
+			planes = [][]NodeID{slices.Concat(planes...)}
+		}
+		longest := len(slices.MaxFunc(planes, func(a, b []NodeID) int { return len(a) - len(b) }))
+		indexBits, planeBits := bitsFor(longest), bitsFor(len(planes))
+		block = 1 << (indexBits + planeBits)
 		next = (next + block - 1) / block * block
-		for index, id := range plane {
-			set(id, next+1+index)
+		for p, plane := range planes {
+			for index, id := range plane {
+				c.seat(id, next+interleave(index*longest/len(plane), indexBits, p, planeBits))
+			}
 		}
 		next += block
 	}
-	if next > hostLimit || firstStation+c.Stations > firstPlane {
-		return errors.New("the planes and stations do not fit in 10.0.0.0/8; use fewer")
+	if next > seatLimit {
+		return errors.New("the nodes do not fit in 10.0.0.0/8; use fewer, or planes of more even size")
 	}
 	return nil
+}
+
+func bitsFor(count int) int { return bits.Len(uint(max(count, 1) - 1)) }
+
+// interleave takes bits from a and b in turn, highest first, so that a prefix
+// is a patch of the grid. That needs half the routes of one prefix a plane.
+func interleave(a, aBits, b, bBits int) int {
+	code := 0
+	for aBits+bBits > 0 {
+		if aBits > 0 {
+			aBits--
+			code = code<<1 | a>>aBits&1
+		}
+		if bBits > 0 {
+			bBits--
+			code = code<<1 | b>>bBits&1
+		}
+	}
+	return code
+}
+
+// seatStations halves the stations along their widest axis, and the block with them.
+func (c *Constellation) seatStations(stations []NodeID, first, block int) {
+	if len(stations) <= 1 {
+		for _, id := range stations {
+			c.seat(id, first)
+		}
+		return
+	}
+	var along func(a, b NodeID) int
+	widestKm := -1.0
+	for axis := range 3 {
+		coordinate := func(id NodeID) float64 {
+			fixed := c.site(id).fixed
+			return [...]float64{fixed.X, fixed.Y, fixed.Z}[axis]
+		}
+		compare := func(a, b NodeID) int { return cmp.Compare(coordinate(a), coordinate(b)) }
+		if widthKm := coordinate(slices.MaxFunc(stations, compare)) - coordinate(slices.MinFunc(stations, compare)); widthKm > widestKm {
+			along, widestKm = compare, widthKm
+		}
+	}
+	slices.SortStableFunc(stations, along)
+	c.seatStations(stations[:len(stations)/2], first, block/2)
+	c.seatStations(stations[len(stations)/2:], first+block/2, block/2)
+}
+
+func (c *Constellation) seat(id NodeID, seat int) {
+	var raw [4]byte
+	binary.BigEndian.PutUint32(raw[:], 10<<24|uint32(seat)<<seatBits|1)
+	c.Nodes[id].Addr = netip.AddrFrom4(raw)
+	c.Nodes[id].Addr6 = addr6(c.Nodes[id].Addr)
 }
 
 // addr6 embeds an IPv4 address in the unique local network fd7e:57be:d000::/96.

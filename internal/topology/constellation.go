@@ -139,9 +139,9 @@ func (c *Constellation) addShell(spec scenario.Shell) error {
 		}
 		c.Planes = append(c.Planes, plane)
 	}
-	sh.end = NodeID(len(c.Nodes))
+	sh.end, sh.planes = NodeID(len(c.Nodes)), c.Planes[firstPlane:]
 	if spec.Links == scenario.LinksGrid {
-		sh.grid = c.grid(c.Planes[firstPlane:], spec)
+		sh.grid = c.grid(sh.planes, spec)
 	}
 	c.shells = append(c.shells, sh)
 	return nil
@@ -205,9 +205,13 @@ func (c *Constellation) Sample(share float64, seed int64) []NodeID {
 	return drawn
 }
 
-func (c *Constellation) inertial(satellite NodeID, at time.Duration) (orbit.Vector, error) {
+func (c *Constellation) state(satellite NodeID, at time.Duration) (orbit.State, error) {
 	b := &c.bodies[satellite]
-	state, err := b.propagator.At(b.age + at)
+	return b.propagator.At(b.age + at)
+}
+
+func (c *Constellation) inertial(satellite NodeID, at time.Duration) (orbit.Vector, error) {
+	state, err := c.state(satellite, at)
 	return state.Position, err
 }
 

@@ -12,6 +12,7 @@ import (
 // shell is a run of satellites that may link to each other.
 type shell struct {
 	first, end NodeID
+	planes     [][]NodeID
 	grid       []LinkKey // in order
 	nearest    bool
 	pairings   pairings

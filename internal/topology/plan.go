@@ -1,7 +1,6 @@
 package topology
 
 import (
-	"cmp"
 	"math"
 	"math/bits"
 	"slices"
@@ -153,11 +152,7 @@ func (p *plan) build(index int64, previous *page) *page {
 }
 
 // bid is a pass that could become a link.
-type bid struct {
-	distance2 float64
-	flight    int32
-	pass      int32
-}
+type bid struct{ flight, pass int32 }
 
 // assign gives free antennas to free satellites, nearest pair first. With the
 // hold rule a link lasts until its satellite sets; otherwise every second starts afresh.
@@ -186,6 +181,7 @@ func (p *plan) assign(next, previous *page, flights []flight) {
 
 	hold := ground.Handover != scenario.HandoverNearest
 	var bids []bid
+	var order []uint64 // squared distance above index: plain integers sort fastest
 	for tick := range pageTicks {
 		for i, pass := range held {
 			switch {
@@ -197,7 +193,7 @@ func (p *plan) assign(next, previous *page, flights []flight) {
 				held[i] = nil
 			}
 		}
-		bids = bids[:0]
+		bids, order = bids[:0], order[:0]
 		for i := range flights {
 			if held[i] != nil {
 				continue
@@ -206,14 +202,14 @@ func (p *plan) assign(next, previous *page, flights []flight) {
 			for j := next.first[f.satellite]; j < next.first[f.satellite+1]; j++ {
 				if pass := &next.passes[j]; pass.visible.has(tick) && busy[pass.station] < ground.Antennas {
 					line := f.at(tick).Sub(p.c.site(pass.station).fixed)
-					bids = append(bids, bid{line.Dot(line), int32(i), j})
+					order = append(order, uint64(math.Float32bits(float32(line.Dot(line))))<<32|uint64(len(bids)))
+					bids = append(bids, bid{int32(i), j})
 				}
 			}
 		}
-		slices.SortFunc(bids, func(a, b bid) int {
-			return cmp.Or(cmp.Compare(a.distance2, b.distance2), cmp.Compare(a.pass, b.pass))
-		})
-		for _, b := range bids {
+		slices.Sort(order)
+		for _, key := range order {
+			b := bids[uint32(key)]
 			if pass := &next.passes[b.pass]; held[b.flight] == nil && busy[pass.station] < ground.Antennas {
 				held[b.flight] = pass
 				pass.linked |= 1 << tick

@@ -175,6 +175,17 @@ func TestSnapshotsDoNotDependOnEarlierCalls(t *testing.T) {
 	group.Wait()
 }
 
+func TestRangeRate(t *testing.T) {
+	c := crowded(t)
+	now, later := c.Snapshot(time.Second, calm), c.Snapshot(time.Second+10*time.Millisecond, calm)
+	for _, link := range now.Links {
+		next, _ := later.Link(link.A, link.B)
+		if got, want := now.RangeRateKmPerS(&link), (next.DistanceKm-link.DistanceKm)*100; math.Abs(got-want) > 1e-3 {
+			t.Errorf("%s %v grows by %g km/s, want %g", link.Kind, link.LinkKey, got, want)
+		}
+	}
+}
+
 func TestSunlightAgreesWithSnapshots(t *testing.T) {
 	c := skytest.New(t, skytest.Star, 0)
 	const from, to = -time.Hour + 1234, 2 * time.Hour

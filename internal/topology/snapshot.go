@@ -23,14 +23,16 @@ type Snapshot struct {
 	// Lost lists the satellites whose orbits give no position now. They have no links.
 	Lost []NodeID
 
-	sunlit []bool
+	velocities []orbit.Vector // Earth-fixed
+	sunlit     []bool
 }
 
 // Snapshot computes the sky at a time. The zero Conditions disturb nothing.
 func (c *Constellation) Snapshot(at time.Duration, conditions Conditions) *Snapshot {
 	s := &Snapshot{
 		Constellation: c, At: at, Conditions: conditions,
-		Positions: make([]orbit.Vector, len(c.Nodes)), sunlit: make([]bool, len(c.Nodes)),
+		Positions: make([]orbit.Vector, len(c.Nodes)), velocities: make([]orbit.Vector, len(c.Nodes)),
+		sunlit: make([]bool, len(c.Nodes)),
 	}
 	s.place()
 	s.connect()
@@ -41,14 +43,15 @@ func (s *Snapshot) place() {
 	c := s.Constellation
 	rotation, sun := c.rotation(s.At), c.sun(s.At)
 	for id := range NodeID(c.Satellites) {
-		position, err := c.inertial(id, s.At)
+		state, err := c.state(id, s.At)
 		if err != nil {
 			s.Lost = append(s.Lost, id)
 			continue
 		}
-		s.Positions[id] = rotation.Fixed(position)
+		s.Positions[id] = rotation.Fixed(state.Position)
+		s.velocities[id] = rotation.Fixed(state.Velocity).Add(s.Positions[id].Cross(orbit.Vector{Z: orbit.EarthRadPerSecond}))
 		if s.At%sunlightGrain == 0 {
-			s.sunlit[id] = orbit.Sunlit(position, sun)
+			s.sunlit[id] = orbit.Sunlit(state.Position, sun)
 		} else {
 			s.sunlit[id] = c.Sunlit(id, s.At)
 		}
@@ -158,6 +161,14 @@ func (s *Snapshot) Link(a, b NodeID) (Link, bool) {
 		return Link{}, false
 	}
 	return s.Links[index], true
+}
+
+// RangeRateKmPerS returns how fast a link grows longer.
+func (s *Snapshot) RangeRateKmPerS(link *Link) float64 {
+	if link.DistanceKm == 0 {
+		return 0
+	}
+	return s.Positions[link.A].Sub(s.Positions[link.B]).Dot(s.velocities[link.A].Sub(s.velocities[link.B])) / link.DistanceKm
 }
 
 // LinksOf returns a node's links, in order of the other end. It reads every
