@@ -7,7 +7,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"net/netip"
@@ -79,11 +78,6 @@ type answer[Item, Result any] struct {
 	Error  string `json:",omitempty"`
 }
 
-// remoteError is a call's own failure, as opposed to one of the line.
-type remoteError string
-
-func (e remoteError) Error() string { return string(e) }
-
 func (m method[Request, Item, Result]) call(ctx context.Context, r *remote, request Request) (Result, error) {
 	return m.stream(ctx, r, request, nil, nil)
 }
@@ -109,7 +103,7 @@ func (m method[Request, Item, Result]) stream(ctx context.Context, r *remote, re
 		case err != nil:
 			return result, r.broken(ctx, err)
 		case next.Error != "":
-			return next.Result, remoteError(next.Error)
+			return next.Result, errors.New(next.Error)
 		case next.Item == nil:
 			return next.Result, nil
 		case take != nil:
@@ -143,7 +137,7 @@ func (m method[Request, Item, Result]) serve(mux *http.ServeMux, do func(ctx con
 			})
 		}
 		if err != nil {
-			last.Error = fmt.Sprint(err)
+			last.Error = err.Error()
 		}
 		_ = reply(last) // the caller has gone, or sees the stream end early
 	})

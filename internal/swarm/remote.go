@@ -21,7 +21,7 @@ import (
 )
 
 // errLost is wrapped by the error of every call to a host whose line has ended.
-var errLost = errors.New("it no longer answers; check its network and its Docker engine")
+var errLost = errors.New("no longer answers")
 
 // remote is the manager's end of a worker.
 type remote struct {
@@ -74,18 +74,10 @@ func (r *remote) broken(ctx context.Context, err error) error {
 	case <-ctx.Done():
 		return context.Cause(ctx)
 	case <-r.line.ended:
-		return fmt.Errorf("lost host %s: %w", r.name, errLost)
+		return fmt.Errorf("the worker on %s %w", r.name, errLost)
 	case <-time.After(time.Second): // calls fail an instant before the line is closed
 		return fmt.Errorf("host %s: %w", r.name, err)
 	}
-}
-
-// named says on which host a step of the run failed.
-func (r *remote) named(err error) error {
-	if errors.As(err, new(remoteError)) {
-		return fmt.Errorf("host %s: %w", r.name, err)
-	}
-	return err
 }
 
 func (r *remote) Prepare(ctx context.Context, plan worker.Plan, progress func(worker.Progress)) (worker.Prepared, error) {
@@ -95,7 +87,7 @@ func (r *remote) Prepare(ctx context.Context, plan worker.Plan, progress func(wo
 	plan.Runtime, plan.Self, plan.Owner, plan.Underlay = container.Native, r.self, r.owner, &r.underlay
 	r.dilation = max(plan.Scenario.Dilation, 1)
 	prepared, err := prepareCall.stream(ctx, r, plan, nil, relay(progress))
-	return prepared, r.named(err)
+	return prepared, err
 }
 
 func relay(progress func(worker.Progress)) func(worker.Progress) error {
@@ -109,7 +101,7 @@ func relay(progress func(worker.Progress)) func(worker.Progress) error {
 
 func (r *remote) Verify(ctx context.Context) error {
 	_, err := verifyCall.call(ctx, r, none{})
-	return r.named(err)
+	return err
 }
 
 func (r *remote) Run(ctx context.Context, epoch time.Time, report func(worker.Report)) error {
@@ -137,13 +129,13 @@ func (r *remote) Run(ctx context.Context, epoch time.Time, report func(worker.Re
 		report(news)
 		return nil
 	})
-	return r.named(err)
+	return err
 }
 
 func (r *remote) Disturb(ctx context.Context, change topology.Change) error {
 	// All hosts must end up with the same conditions, even if the user has gone.
 	_, err := disturbCall.call(context.WithoutCancel(ctx), r, change)
-	return r.named(err)
+	return err
 }
 
 func (r *remote) Inject(ctx context.Context, task worker.Task) error {
@@ -213,5 +205,5 @@ func (r *remote) Close(progress func(worker.Progress)) error {
 	if errors.Is(err, errLost) {
 		return nil
 	}
-	return r.named(err)
+	return err
 }
