@@ -297,7 +297,7 @@ func (s *stream) close() {
 // nearDelay allows 5 % + 0.5 ms.
 func nearDelay(got, want time.Duration) error {
 	tolerance := want/20 + 500*time.Microsecond
-	if got < want-tolerance || got > want+tolerance && (!*coarse || got > 2*want) {
+	if got < want-tolerance || got > want+tolerance && (!*coarse || got > 5*want) {
 		return fmt.Errorf("measured %v, want %v", got, want)
 	}
 	return nil

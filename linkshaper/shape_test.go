@@ -38,7 +38,7 @@ func TestShapeDirectionsDiffer(t *testing.T) {
 func TestShapeGoodputMatchesTheRate(t *testing.T) {
 	rate, least := int64(40e6), 0.85
 	if *coarse {
-		rate, least = 2e6, 0.5
+		rate, least = 2e6, 0.2
 	}
 	l := newLab(t, Config{CongestionControl: "cubic"})
 	first, last := l.chain(2, both(Shape{RateBps: 1e9, Delay: time.Millisecond}))

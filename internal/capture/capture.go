@@ -4,9 +4,17 @@
 package capture
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"os"
+	"time"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/phoenix-testbed/testbed/linkshaper"
 )
@@ -18,7 +26,117 @@ type Options struct {
 	Snaplen   int    // bytes to keep of each packet; 0 for all
 }
 
-// Write records packets until ctx ends, which is no error, or the count is reached.
+// maxSnaplen is the most that Wireshark reads.
+const maxSnaplen = 262144
+
+// Write records packets until ctx ends, which is no error, or the count is
+// reached. Once it has written its first bytes it misses no packet, unless out
+// is too slow: then the file is still valid, and the error says how many it lacks.
 func Write(ctx context.Context, ns *linkshaper.Namespace, options Options, out io.Writer) error {
-	return errors.New("capture: not implemented")
+	if options.Count < 0 || options.Snaplen < 0 {
+		return fmt.Errorf("a count of %d and a snap length of %d must not be negative; 0 sets no limit", options.Count, options.Snaplen)
+	}
+	snaplen := min(cmp.Or(options.Snaplen, maxSnaplen), maxSnaplen)
+	var t *tap
+	err := ns.Do(func() (err error) {
+		t, err = openTap(options.Interface, snaplen)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	defer t.close()
+
+	// A pcapng file starts with an interface, before any packet has named one.
+	first := options.Interface
+	if first == "" {
+		links, err := ns.Counters()
+		if err != nil {
+			return err
+		}
+		if first = "lo"; len(links) > 0 {
+			first = links[0].Interface
+		}
+	}
+	f, err := newFile(out, first, snaplen)
+	if err != nil {
+		return err
+	}
+	if err := cmp.Or(record(ctx, t, f, options.Count), f.writer.Flush()); err != nil {
+		return err
+	}
+	if f.missed > 0 {
+		return fmt.Errorf("the capture lacks %d packets that came faster than they were written; keep less of each with a snap length such as 128", f.missed)
+	}
+	return nil
+}
+
+func record(ctx context.Context, t *tap, f *file, count int) error {
+	defer context.AfterFunc(ctx, t.interrupt)()
+	var end time.Time
+	for written := 0; count == 0 || written < count; {
+		// Packets from before the end still wait in the kernel, and belong in the file.
+		if end.IsZero() && ctx.Err() != nil {
+			end = time.Now()
+		}
+		p, ok, err := t.read()
+		switch {
+		case err != nil:
+			return err
+		case !end.IsZero() && (!ok || p.at.After(end)):
+			return nil
+		case ok:
+			err = f.write(p)
+			written++
+		default:
+			// A live reader sees each packet as soon as the link falls silent.
+			if err = f.writer.Flush(); err == nil {
+				err = t.wait()
+			}
+		}
+		if err != nil && (ctx.Err() == nil || !errors.Is(err, os.ErrDeadlineExceeded)) {
+			return err
+		}
+	}
+	return nil
+}
+
+// file is a pcapng stream that describes each interface before its first packet.
+type file struct {
+	writer  *pcapgo.NgWriter
+	snaplen int
+	ids     map[string]int
+	missed  uint64
+}
+
+func newFile(out io.Writer, firstInterface string, snaplen int) (f *file, err error) {
+	f = &file{snaplen: snaplen, ids: map[string]int{firstInterface: 0}}
+	section := pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: "testbed"}}
+	if f.writer, err = pcapgo.NewNgWriterInterface(out, f.describe(firstInterface), section); err != nil {
+		return nil, err
+	}
+	return f, f.writer.Flush()
+}
+
+func (f *file) describe(name string) pcapgo.NgInterface {
+	return pcapgo.NgInterface{Name: name, LinkType: layers.LinkTypeEthernet, SnapLength: uint32(f.snaplen), TimestampResolution: 9}
+}
+
+func (f *file) write(p packet) (err error) {
+	id, known := f.ids[p.interfaceName]
+	if !known {
+		if id, err = f.writer.AddInterface(f.describe(p.interfaceName)); err != nil {
+			return err
+		}
+		f.ids[p.interfaceName] = id
+	}
+	options := pcapgo.NgPacketOptions{Flags: &pcapgo.NgEpbFlags{Direction: pcapgo.NgEpbFlagDirectionInbound}}
+	if p.outgoing {
+		options.Flags.Direction = pcapgo.NgEpbFlagDirectionOutbound
+	}
+	if p.missedSoFar > f.missed {
+		options.DropCount, f.missed = new(p.missedSoFar-f.missed), p.missedSoFar
+	}
+	info := gopacket.CaptureInfo{Timestamp: p.at, CaptureLength: len(p.data), Length: p.length, InterfaceIndex: id}
+	return f.writer.WritePacketWithOptions(info, p.data, options)
 }
