@@ -2,6 +2,7 @@ package report
 
 import (
 	"bytes"
+	"fmt"
 	"image/color"
 	"strings"
 	"sync"
@@ -35,7 +36,7 @@ var (
 
 	grey   = color.RGBA{0xc4, 0xc4, 0xc4, 0xff}
 	guide  = draw.LineStyle{Color: color.Gray{0x55}, Width: 0.7, Dashes: []vg.Length{3, 2}}
-	dashes = [][]vg.Length{nil, {6, 2}, {2, 1.5}, {6, 1.5, 1.5, 1.5}, {3.5, 3.5}}
+	dashes = [][]vg.Length{nil, {6, 2}, {2, 1.5}, {6, 1.5, 1.5, 1.5}, {3.5, 3.5}, {10, 2}}
 )
 
 // pen is how one series is drawn. Dashes keep lines apart in black and white.
@@ -134,13 +135,34 @@ func (f *figure) height() vg.Length {
 	return figureHeight + max(legend-2*legendRow, 0)
 }
 
+// svg keeps text as text, for editing. A viewer may lack the font that the layout
+// assumed, so each text names fallbacks and the width that it must fit.
 func (f *figure) svg() ([]byte, error) {
 	canvas := vgsvg.New(f.width, f.height())
-	f.draw(canvas)
-	var out bytes.Buffer
-	_, err := canvas.WriteTo(&out)
-	// Arial has the metrics of Liberation Sans, and is on the systems that lack it.
-	return bytes.ReplaceAll(out.Bytes(), []byte("font-family:Liberation Sans;"), []byte("font-family:Liberation Sans,Arial,sans-serif;")), err
+	measured := &measuring{Canvas: canvas}
+	f.draw(measured)
+	var drawn strings.Builder
+	if _, err := canvas.WriteTo(&drawn); err != nil {
+		return nil, err
+	}
+	parts := strings.Split(drawn.String(), "<text ")
+	out := []byte(parts[0])
+	for i, part := range parts[1:] {
+		part = strings.Replace(part, "font-family:Liberation Sans;", "font-family:Liberation Sans,Arial,sans-serif;", 1)
+		out = fmt.Appendf(out, `<text textLength="%.2f" lengthAdjust="spacingAndGlyphs" %s`, measured.widths[i].Points(), part)
+	}
+	return out, nil
+}
+
+// measuring notes the width of each text that is drawn.
+type measuring struct {
+	vg.Canvas
+	widths []vg.Length
+}
+
+func (c *measuring) FillString(face font.Face, at vg.Point, text string) {
+	c.widths = append(c.widths, face.Width(text))
+	c.Canvas.FillString(face, at, text)
 }
 
 // pdfMu serialises vgpdf, whose canvases share one cache of fonts.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io/fs"
 	"maps"
 	"os"
@@ -60,6 +61,13 @@ func readSettings(dir string) (map[string]string, error) {
 		flatten(document, "", settings)
 	}
 	delete(settings, schedulerKey)
+	// Two element files may have one name and different contents.
+	inputs, _ := os.ReadDir(filepath.Join(dir, "inputs"))
+	for _, entry := range inputs {
+		if data, err := os.ReadFile(filepath.Join(dir, "inputs", entry.Name())); err == nil {
+			settings["inputs/"+entry.Name()] = fmt.Sprintf("%08x", crc32.ChecksumIEEE(data))
+		}
+	}
 	return settings, nil
 }
 
@@ -203,7 +211,7 @@ func candidates(runs []*run) []dimension {
 		}
 	}
 	shallowFirst := func(a, b string) int {
-		return cmp.Or(cmp.Compare(strings.Count(a, "."), strings.Count(b, ".")), cmp.Compare(a, b))
+		return cmp.Or(cmp.Compare(strings.Count(a, "/"), strings.Count(b, "/")), cmp.Compare(strings.Count(a, "."), strings.Count(b, ".")), cmp.Compare(a, b))
 	}
 	for _, key := range slices.SortedFunc(maps.Keys(keys), shallowFirst) {
 		list = append(list, dimension{key, false, func(r *run) string { return cmp.Or(r.settings[key], "unset") }})

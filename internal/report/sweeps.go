@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -88,8 +89,7 @@ func (s *study) sweepFigure(w sweep, m metric) *figure {
 	}
 	f.width = max(f.width, 60+vg.Length(len(labels))*max(widest+6, 10*vg.Length(len(series))))
 	// The values stand above the bars.
-	f.plot.Y.Max *= 1.15
-	fromZero(&f.plot.Y)
+	f.plot.Y.Min, f.plot.Y.Max = 0, cmp.Or(max(f.plot.Y.Max, 0)*1.18, 1)
 	categories(&f.plot.X, labels)
 	return f
 }

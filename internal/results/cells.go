@@ -6,6 +6,9 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
 
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/units"
@@ -17,6 +20,7 @@ type cells struct {
 	columns   []int // of each name in the file
 	width     int
 	separator rune
+	mark      byte // the decimal mark, once a number has shown it
 
 	fields   []string
 	position int
@@ -43,6 +47,10 @@ func (c *cells) refuse(want string) {
 
 func (c *cells) text() string {
 	text := c.next()
+	if !utf8.ValidString(text) {
+		// Excel's plain CSV. No figure depends on a text cell, so a wrong guess changes none.
+		text, _ = charmap.Windows1252.NewDecoder().String(text)
+	}
 	if len(text) > 1 && text[0] == '\'' && strings.IndexByte(formulaStarts, text[1]) >= 0 {
 		return text[1:]
 	}
@@ -63,10 +71,25 @@ func (c *cells) optional() (value float64, known bool) {
 	if err != nil && c.err == nil {
 		c.err = fmt.Errorf("%s: %w", c.names[c.position-1], err)
 	}
+	if c.separator != ',' {
+		c.checkMark(text)
+	}
 	if math.IsNaN(value) || math.IsInf(value, 0) {
 		c.refuse("a number")
 	}
 	return value, true
+}
+
+// checkMark refuses a file with both 0,5 and 7.100, where the point may group thousands.
+func (c *cells) checkMark(number string) {
+	i := strings.LastIndexAny(number, ".,")
+	if i < 0 || strings.IndexByte(number, number[i]) < i {
+		return
+	}
+	if c.mark != 0 && c.mark != number[i] {
+		c.refuse(fmt.Sprintf("clear, since other numbers have the decimal mark %q; save it without thousands separators", c.mark))
+	}
+	c.mark = number[i]
 }
 
 // number reads a value from 0 to most.

@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/textfile"
 )
 
 var (
@@ -41,6 +42,11 @@ func ReadSummary(dir string) (Summary, error) {
 	if err != nil {
 		return Summary{}, fmt.Errorf("%w; name a folder that `up`, `simulate` or `compare` wrote", err)
 	}
+	text, err := textfile.Decode(path, data)
+	if err != nil {
+		return Summary{}, err
+	}
+	data = []byte(text.Text)
 	// The format comes first, since a later one may not fit the struct.
 	var head struct{ Format int }
 	var summary Summary

@@ -95,6 +95,7 @@ func TestTasksAsSpreadsheetsSaveThem(t *testing.T) {
 	} {
 		dir := copyOf(t, fixture)
 		write(t, dir, tasksFile, text)
+		write(t, dir, summaryFile, "\ufeff"+read(t, dir, summaryFile))
 		got, err := tasksOf(dir)
 		if err != nil {
 			t.Errorf("%s: %v", name, err)
@@ -120,6 +121,14 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 		if _, err := tasksOf(dir); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s -> %s: got %v, want %q", c.old, c.now, err, c.want)
 		}
+	}
+}
+
+func TestThousandsPointsAreNotDecimals(t *testing.T) {
+	dir := copyOf(t, fixture)
+	write(t, dir, tasksFile, strings.NewReplacer(",", ";", ".", ",", "7100", "7.100").Replace(read(t, dir, tasksFile)))
+	if _, err := tasksOf(dir); err == nil || !strings.Contains(err.Error(), `tasks.csv:8: created_s: "7.100" is not clear`) {
+		t.Errorf("got %v", err)
 	}
 }
 
