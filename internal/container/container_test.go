@@ -123,7 +123,7 @@ func TestRuntimes(t *testing.T) {
 				run  func(*testing.T, fixture, Node)
 			}{
 				{"isolation", testIsolation}, {"streams", testStreams}, {"terminal", testTerminal},
-				{"cancel", testCancel}, {"copy", testCopy}, {"settings", testSettings}, {"death", testDeath},
+				{"slow reader", testSlowReader}, {"cancel", testCancel}, {"copy", testCopy}, {"settings", testSettings}, {"death", testDeath},
 			} {
 				t.Run(test.name, func(t *testing.T) { test.run(t, f, node) })
 			}
@@ -224,6 +224,31 @@ func testTerminal(t *testing.T, _ fixture, node Node) {
 	screen.await(t, "word\r\nword\r\n") // the terminal's echo, then cat's
 	fmt.Fprint(keyboard, "\x03")
 	expect(t, <-done, "130 <nil>")
+}
+
+// A stalled writer takes nothing for longer than Docker waits for its own streams.
+type stalled struct{ bytes int }
+
+func (w *stalled) Write(data []byte) (int, error) {
+	if w.bytes == 0 {
+		time.Sleep(2500 * time.Millisecond)
+	}
+	w.bytes += len(data)
+	return len(data), nil
+}
+
+func testSlowReader(t *testing.T, _ fixture, node Node) {
+	var readers sync.WaitGroup
+	for _, size := range []int{70_000, 1_300_000} {
+		readers.Go(func() {
+			var out stalled
+			code, err := node.Exec(t.Context(), nodeio.Command{Args: []string{"head", "-c", fmt.Sprint(size), "/dev/zero"}, Stdout: &out})
+			if code != 0 || err != nil || out.bytes != size {
+				t.Errorf("code %d, %v, %d of %d bytes", code, err, out.bytes, size)
+			}
+		})
+	}
+	readers.Wait()
 }
 
 func testCancel(t *testing.T, _ fixture, node Node) {

@@ -3,17 +3,19 @@
 package container
 
 import (
+	"bytes"
 	"cmp"
 	"context"
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"net"
+	"os"
 	"slices"
-	"sync"
 	"time"
 
-	"github.com/docker/docker/api/types"
 	"github.com/docker/docker/api/types/container"
 	"github.com/docker/docker/pkg/stdcopy"
 	"golang.org/x/sys/unix"
@@ -23,9 +25,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
-// noDetachKeys cannot be typed by accident. The engine's default swallows Ctrl-P.
-const noDetachKeys = "ctrl-^,ctrl-@,ctrl-],ctrl-^,ctrl-@,ctrl-]"
-
 type dockerNode struct {
 	process
 	copier
@@ -34,101 +33,101 @@ type dockerNode struct {
 }
 
 func (n *dockerNode) Exec(ctx context.Context, command nodeio.Command) (int, error) {
-	args, err := execArgs(nodeinit.JobExec, command)
+	return n.run(ctx, command, n.launch)
+}
+
+// launch has the engine start the command, and then hands it its streams
+// directly. The engine's own streams drop the end of the output, and report
+// success, when their reader is more than two seconds behind.
+func (n *dockerNode) launch(ctx context.Context, command nodeio.Command, streams [3]*os.File) (func() (int, error), error) {
+	// An abstract socket is seen only in its network namespace, and leaves no file.
+	address := &net.UnixAddr{Net: "unix", Name: "@testbed-" + rand.Text()}
+	var listener *net.UnixListener
+	err := n.within([]string{"net"}, func() (err error) {
+		listener, err = net.ListenUnix("unix", address)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	defer listener.Close()
+
+	waiting, giveUp := context.WithCancel(ctx)
+	var code int
+	var failure error
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		defer listener.Close()
+		args := slices.Concat(n.program, []string{nodeinit.Word, nodeinit.JobFetch, address.Name}, command.Args)
+		code, failure = n.engineExec(waiting, args, command.Env)
+	}()
+	pid, err := handOver(listener, streams)
+	if err != nil {
+		giveUp()
+		<-ended
+		if errors.Is(failure, context.Canceled) {
+			failure = nil
+		}
+		return nil, cmp.Or(context.Cause(ctx), failure, err)
+	}
+	return func() (int, error) {
+		defer giveUp()
+		<-ended
+		// The engine has no request to end a command.
+		if failure != nil && pid > 1 && inRun(pid, n.shared) {
+			_ = unix.Kill(-pid, unix.SIGKILL)
+		}
+		return code, failure
+	}, nil
+}
+
+// handOver sends the streams to the process that connects, and returns its PID on the host.
+func handOver(listener *net.UnixListener, streams [3]*os.File) (pid int, err error) {
+	conn, err := listener.AcceptUnix()
 	if err != nil {
 		return 0, err
 	}
-	if n.ended.Load() {
-		return 0, n.gone()
-	}
-	engine := n.runtime.engine
-	created, err := engine.ContainerExecCreate(ctx, n.id, container.ExecOptions{
-		Cmd: slices.Concat(n.program, args), Env: command.Env, Tty: command.TTY, DetachKeys: noDetachKeys,
-		AttachStdin: command.Stdin != nil, AttachStdout: true, AttachStderr: true,
+	defer conn.Close()
+	err = control(conn, func(fd int) error {
+		peer, err := unix.GetsockoptUcred(fd, unix.SOL_SOCKET, unix.SO_PEERCRED)
+		if err == nil {
+			pid = int(peer.Pid)
+		}
+		return err
 	})
-	var stream types.HijackedResponse
 	if err == nil {
-		stream, err = engine.ContainerExecAttach(context.WithoutCancel(ctx), created.ID, container.ExecAttachOptions{Tty: command.TTY})
+		rights := unix.UnixRights(int(streams[0].Fd()), int(streams[1].Fd()), int(streams[2].Fd()))
+		_, _, err = conn.WriteMsgUnix([]byte{0}, rights, nil)
 	}
+	return pid, err
+}
+
+// engineExec runs a program to its end. Whatever it prints through the engine
+// is a complaint from before the command had its streams.
+func (n *dockerNode) engineExec(ctx context.Context, args, env []string) (int, error) {
+	engine := n.runtime.engine
+	created, err := engine.ContainerExecCreate(ctx, n.id, container.ExecOptions{Cmd: args, Env: env, AttachStdout: true, AttachStderr: true})
 	if err != nil {
-		return 0, fmt.Errorf("run a command in %s: %w", n.name, n.runtime.explain(err))
+		return 0, n.runtime.explain(err)
 	}
-	if err := n.converse(ctx, created.ID, stream, command); err != nil {
-		killing, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)
-		defer cancel()
-		_, _ = n.await(killing, created.ID, true)
+	stream, err := engine.ContainerExecAttach(ctx, created.ID, container.ExecAttachOptions{})
+	if err != nil {
+		return 0, n.runtime.explain(err)
+	}
+	defer stream.Close()
+	defer context.AfterFunc(ctx, stream.Close)()
+	var complaint bytes.Buffer
+	_, _ = stdcopy.StdCopy(&complaint, &complaint, io.LimitReader(stream.Reader, logBytes))
+	if err := errorOf(complaint.String()); err != nil {
 		return 0, err
 	}
-	code, err := n.await(ctx, created.ID, false)
-	if err != nil {
-		return 0, fmt.Errorf("wait for a command in %s: %w", n.name, n.runtime.explain(err))
-	}
-	return code, nil
-}
-
-// converse carries a command's streams until its output or ctx ends.
-func (n *dockerNode) converse(ctx context.Context, id string, stream types.HijackedResponse, command nodeio.Command) error {
-	talking, stop := context.WithCancel(ctx)
-	var helpers sync.WaitGroup
-	defer helpers.Wait()
-	defer stop()
-	helpers.Go(func() {
-		<-talking.Done()
-		stream.Close()
-	})
-	if command.Stdin != nil {
-		go func() {
-			sendInput(stream.Conn, command)
-			if !command.TTY {
-				_ = stream.CloseWrite()
-			}
-		}()
-	}
-	var err error
-	if command.TTY {
-		helpers.Go(func() {
-			forwardSizes(talking, command.Resize, func(size nodeio.Size) {
-				_ = n.runtime.engine.ContainerExecResize(talking, id, container.ResizeOptions{Height: uint(size.Rows), Width: uint(size.Cols)})
-			})
-		})
-		_, err = io.Copy(orDiscard(command.Stdout), untilReset{stream.Reader})
-	} else {
-		_, err = stdcopy.StdCopy(orDiscard(command.Stdout), orDiscard(command.Stderr), untilReset{stream.Reader})
-	}
-	if err != nil {
-		err = fmt.Errorf("pass on the command's output: %w", err)
-	}
-	return cmp.Or(context.Cause(ctx), err)
-}
-
-// untilReset takes a reset for the end of the stream, which is how it ends
-// when the command has not read all its input.
-type untilReset struct{ io.Reader }
-
-func (r untilReset) Read(buffer []byte) (int, error) {
-	n, err := r.Reader.Read(buffer)
-	if errors.Is(err, unix.ECONNRESET) {
-		err = io.EOF
-	}
-	return n, err
-}
-
-// await returns a command's exit code, and kills it first if asked to. The
-// engine has no request for that, but it tells the PID.
-func (n *dockerNode) await(ctx context.Context, id string, kill bool) (int, error) {
-	for {
-		state, err := n.runtime.engine.ContainerExecInspect(ctx, id)
-		if err != nil {
-			return 0, err
+	for pause := time.Millisecond; ; pause = min(2*pause, 200*time.Millisecond) {
+		state, err := engine.ContainerExecInspect(ctx, created.ID)
+		if err != nil || !state.Running {
+			return state.ExitCode, n.runtime.explain(err)
 		}
-		// Until it has started, a command is not running either.
-		if !state.Running && (!kill || state.Pid != 0 || state.ExitCode != 0) {
-			return state.ExitCode, nil
-		}
-		if kill && state.Pid > 1 && inRun(state.Pid, n.shared) {
-			_ = unix.Kill(-state.Pid, unix.SIGKILL)
-		}
-		time.Sleep(10 * time.Millisecond)
+		time.Sleep(pause)
 	}
 }
 

@@ -53,48 +53,26 @@ func inRun(pid int, shared string) bool {
 		ours.Dev == theirs.Dev && ours.Ino == theirs.Ino
 }
 
-// execArgs returns the arguments with which the node program starts a command.
-func execArgs(job string, command nodeio.Command) ([]string, error) {
-	if len(command.Args) == 0 {
-		return nil, errors.New("there is no command to run")
-	}
-	size := "-"
-	if command.TTY {
-		size = fmt.Sprintf("%dx%d", command.Size.Rows, command.Size.Cols)
-	}
-	return append([]string{nodeinit.Word, job, size}, command.Args...), nil
-}
-
-// sendInput copies a command's input. A terminal has no end but the key for
-// it, pressed twice in case a line is unfinished.
-func sendInput(to io.Writer, command nodeio.Command) {
-	if command.Stdin != nil {
-		_, _ = io.Copy(to, command.Stdin) // a program need not read all of it
-		if command.TTY {
-			_, _ = to.Write([]byte{4, 4})
+// within runs work on a thread that, with its children, is in those namespaces of the node.
+func (p *process) within(kinds []string, work func() error) error {
+	var namespaces []*os.File
+	for _, kind := range kinds {
+		namespace, err := p.open("ns/"+kind, os.O_RDONLY)
+		if err != nil {
+			return err
 		}
+		defer namespace.Close()
+		namespaces = append(namespaces, namespace)
 	}
-}
-
-func forwardSizes(ctx context.Context, sizes <-chan nodeio.Size, resize func(nodeio.Size)) {
-	for {
-		select {
-		case size, open := <-sizes:
-			if !open {
-				return
+	return onOwnThread(func() error {
+		for _, namespace := range namespaces {
+			if err := unix.Setns(int(namespace.Fd()), 0); err != nil {
+				return fmt.Errorf("enter %s: %w", namespace.Name(), err)
 			}
-			resize(size)
-		case <-ctx.Done():
-			return
 		}
-	}
-}
-
-func orDiscard(w io.Writer) io.Writer {
-	if w == nil {
-		return io.Discard
-	}
-	return w
+		unix.Umask(0o022)
+		return work()
+	})
 }
 
 // copier copies files by running the node program in the node. Paths and links
@@ -106,14 +84,14 @@ type copier struct {
 }
 
 func (c copier) CopyIn(ctx context.Context, dir string, archive io.Reader) error {
-	return c.run(ctx, nodeinit.JobUnpack, dir, nodeio.Command{Stdin: archive})
+	return c.copy(ctx, nodeinit.JobUnpack, dir, nodeio.Command{Stdin: archive})
 }
 
 func (c copier) CopyOut(ctx context.Context, path string, archive io.Writer) error {
-	return c.run(ctx, nodeinit.JobPack, path, nodeio.Command{Stdout: archive})
+	return c.copy(ctx, nodeinit.JobPack, path, nodeio.Command{Stdout: archive})
 }
 
-func (c copier) run(ctx context.Context, job, path string, command nodeio.Command) error {
+func (c copier) copy(ctx context.Context, job, path string, command nodeio.Command) error {
 	var complaint bytes.Buffer
 	command.Args = slices.Concat(c.program, []string{nodeinit.Word, job, path})
 	command.Stderr = &complaint

@@ -14,22 +14,47 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// execute becomes the command, or returns the code that a shell would. Going
-// through it makes both runtimes find programs, and fail to, in the same way.
-func execute(gated bool, size string, args []string) int {
-	if gated {
-		// The host closes the gate once this process is in the node's cgroups.
-		gate := os.NewFile(3, "gate")
-		_, _ = io.Copy(io.Discard, gate)
-		gate.Close()
+// awaitGate returns once the host has put this process in the node's cgroups.
+func awaitGate() {
+	gate := os.NewFile(3, "gate")
+	_, _ = io.Copy(io.Discard, gate)
+	gate.Close()
+}
+
+// fetchStreams replaces this process's standard streams with the host's three.
+func fetchStreams(address string) error {
+	socket, err := unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return fmt.Errorf("make a socket: %w", err)
 	}
-	var window unix.Winsize
-	if _, err := fmt.Sscanf(size, "%dx%d", &window.Row, &window.Col); err == nil {
-		// A resize that came first is newer.
-		if now, err := unix.IoctlGetWinsize(0, unix.TIOCGWINSZ); err == nil && now.Row == 0 {
-			_ = unix.IoctlSetWinsize(0, unix.TIOCSWINSZ, &window)
+	if err := unix.Connect(socket, &unix.SockaddrUnix{Name: address}); err != nil {
+		return fmt.Errorf("connect to the host: %w", err)
+	}
+	rights := make([]byte, unix.CmsgSpace(3*4))
+	_, length, _, _, err := unix.Recvmsg(socket, make([]byte, 1), rights, unix.MSG_CMSG_CLOEXEC)
+	if err != nil {
+		return fmt.Errorf("receive the standard streams: %w", err)
+	}
+	var streams []int
+	if messages, _ := unix.ParseSocketControlMessage(rights[:length]); len(messages) == 1 {
+		streams, _ = unix.ParseUnixRights(&messages[0])
+	}
+	if len(streams) != 3 {
+		return errors.New("the host sent no standard streams")
+	}
+	for number, stream := range streams {
+		if err := unix.Dup3(stream, number, 0); err != nil {
+			return fmt.Errorf("take over stream %d: %w", number, err)
 		}
 	}
+	_, _ = unix.Setsid()                       // most engines have done it
+	_ = unix.IoctlSetInt(0, unix.TIOCSCTTY, 0) // fails for a pipe
+	return nil
+}
+
+// execute becomes the command, or returns the code that a shell would. Going
+// through it makes both runtimes find programs, and fail to, in the same way.
+func execute(args []string) int {
 	path, err := exec.LookPath(args[0])
 	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
 		fmt.Fprintf(os.Stderr, "testbed: %s: no such program in this node; install it on the host under /usr, or give the node an image or a mount that has it\n", args[0])

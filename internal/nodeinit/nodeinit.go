@@ -27,8 +27,8 @@ const Word = "node-init"
 // The jobs that follow Word, and their arguments.
 const (
 	JobAgent    = "agent"    // NODE, then FlagCommands or other marks
-	JobExec     = "exec"     // ROWSxCOLS or "-", then the command
-	JobGated    = "gated"    // as JobExec, once file 3 is closed at its other end
+	JobGated    = "gated"    // COMMAND...; it starts once file 3 is closed at its other end
+	JobFetch    = "fetch"    // SOCKET COMMAND...; its standard streams come over that socket
 	JobPack     = "pack"     // PATH
 	JobUnpack   = "unpack"   // FOLDER
 	JobFurnish  = "furnish"  // none; file 3 is the node's mount namespace
@@ -57,8 +57,13 @@ func Run(agent Agent) (exitCode int, ok bool) {
 	switch job, args := os.Args[2], os.Args[3:]; {
 	case job == JobAgent && len(args) > 0:
 		return runAgent(agent, args[0], slices.Contains(args[1:], FlagCommands)), true
-	case (job == JobExec || job == JobGated) && len(args) > 1:
-		return execute(job == JobGated, args[0], args[1:]), true
+	case job == JobGated && len(args) > 0:
+		awaitGate()
+		return execute(args), true
+	case job == JobFetch && len(args) > 1:
+		if err = fetchStreams(args[0]); err == nil {
+			return execute(args[1:]), true
+		}
 	case job == JobPack && len(args) == 1:
 		out := bufio.NewWriter(os.Stdout)
 		if err = nodeio.Pack(args[0], out); err == nil {
