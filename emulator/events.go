@@ -1,0 +1,61 @@
+//go:build linux
+
+package emulator
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/phoenix-testbed/testbed/internal/action"
+	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/scenario"
+	"github.com/phoenix-testbed/testbed/internal/topology"
+)
+
+// event is an entry of the scenario's events, checked.
+type event struct {
+	scenario.Event
+	spec    action.Spec
+	request action.Request
+}
+
+func decodeEvents(sky *topology.Constellation) ([]event, error) {
+	var events []event
+	var errs []error
+	for _, entry := range sky.Scenario.Events {
+		request, err := action.Decode(entry, sky)
+		spec, _ := action.Find(entry.Action) // Decode has said if there is none
+		events, errs = append(events, event{entry, spec, request}), append(errs, err)
+	}
+	return events, errors.Join(errs...)
+}
+
+// playEvents carries out each event at its time. The next waits for a
+// disturbance or a copy, so that it sees the effect, but for nothing that takes
+// scenario time.
+func (r *Run) playEvents() {
+	for _, e := range r.events {
+		if r.clock.SleepUntil(r.ctx, e.At) != nil {
+			return
+		}
+		switch e.request.(type) {
+		case action.Disturbance, *action.Copy:
+			r.play(e)
+		default:
+			r.background(func() { r.play(e) })
+		}
+	}
+}
+
+func (r *Run) play(e event) {
+	_, err := caller{r, fromScenario}.Do(r.ctx, e.spec, e.request)
+	if err == nil || r.ctx.Err() != nil {
+		return
+	}
+	cause := fmt.Sprintf("%s: %s at %s failed: %v", e.Place, e.Action, e.At, err)
+	if e.spec.ReadOnly {
+		r.notice(cause)
+		return
+	}
+	r.flaw(record.Flaw{Cause: cause, Advice: "the run is not the one that the scenario describes; mend the event"})
+}

@@ -1,0 +1,133 @@
+//go:build linux
+
+package emulator
+
+import (
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/topology"
+	"github.com/phoenix-testbed/testbed/internal/worker"
+)
+
+// eachHost does work on all hosts that are not lost, at the same time.
+func (r *Run) eachHost(work func(i int, host worker.Host) error) error {
+	errs := make([]error, len(r.hosts))
+	var all sync.WaitGroup
+	for i, host := range r.hosts {
+		if !r.isLost(i) {
+			all.Go(func() { errs[i] = r.hostError(i, work(i, host)) })
+		}
+	}
+	all.Wait()
+	return errors.Join(errs...)
+}
+
+func (r *Run) isLost(host int) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.lostHosts[host]
+}
+
+func (r *Run) ownerOf(id topology.NodeID) int {
+	if r.owner == nil {
+		return 0
+	}
+	return r.owner[id]
+}
+
+// locate returns the host of a node that has passed a request's check, and the node's own name.
+func (r *Run) locate(name string) (worker.Host, string, error) {
+	id, err := r.sky.Lookup(name)
+	if err != nil {
+		return nil, "", err
+	}
+	name, host := r.sky.Nodes[id].Name, r.ownerOf(id)
+	if r.isLost(host) {
+		return nil, "", fmt.Errorf("%s is on host %s, which was lost", name, r.info.Hosts[host])
+	}
+	return r.hosts[host], name, nil
+}
+
+// onHost says which host a text is about, where there are several.
+func (r *Run) onHost(host int, text string) string {
+	if r.cluster == nil {
+		return text
+	}
+	return r.info.Hosts[host] + ": " + text
+}
+
+func (r *Run) hostError(host int, err error) error {
+	if err == nil || r.cluster == nil {
+		return err
+	}
+	return fmt.Errorf("host %s: %w", r.info.Hosts[host], err)
+}
+
+func (r *Run) progress(p worker.Progress) {
+	if r.options.Progress != nil {
+		r.options.Progress(p.Stage, p.Done, p.Total)
+	}
+}
+
+func (r *Run) progressOf(host int) func(worker.Progress) {
+	return func(p worker.Progress) {
+		p.Stage = r.onHost(host, p.Stage)
+		r.progress(p)
+	}
+}
+
+// loseHost carries on without a host. It returns the cause if that was the last.
+func (r *Run) loseHost(host int, cause error) error {
+	r.mu.Lock()
+	last := len(r.lostHosts)+1 == len(r.hosts)
+	if !last {
+		r.lostHosts[host] = true
+	}
+	r.mu.Unlock()
+	if last {
+		return r.hostError(host, cause)
+	}
+	var nodes []topology.NodeID
+	for _, node := range r.sky.Nodes {
+		if r.ownerOf(node.ID) == host {
+			nodes = append(nodes, node.ID)
+		}
+	}
+	r.flaw(record.Flaw{
+		Cause:  fmt.Sprintf("host %s was lost at %.1f s with its %d nodes: %v", r.info.Hosts[host], r.now().Seconds(), len(nodes), cause),
+		Advice: "check that host and its network, and run again",
+	})
+	r.loseNodes(nodes)
+	return nil
+}
+
+func (r *Run) loseAgent(name string) {
+	id, err := r.sky.Lookup(name)
+	if err != nil {
+		return
+	}
+	r.flaw(record.Flaw{
+		Cause:  fmt.Sprintf("the agent of %s died at %.1f s", name, r.now().Seconds()),
+		Advice: "look for what killed it, such as a memory limit; to take a node out on purpose, use `testbed fail`",
+	})
+	r.loseNodes([]topology.NodeID{id})
+}
+
+// loseNodes fails nodes for good, and with them the tasks that they hold.
+func (r *Run) loseNodes(ids []topology.NodeID) {
+	r.accounts.Lock()
+	r.mu.Lock()
+	for _, id := range ids {
+		r.lostNodes[id] = true
+		r.ledger.Lose(r.sky.Nodes[id].Name, r.now())
+	}
+	r.mu.Unlock()
+	r.accounts.Unlock()
+	r.background(func() {
+		// A failure is noted as a flaw, and there is nobody else to tell.
+		_ = r.apply(topology.Change{Op: topology.FailNodes, Nodes: ids})
+	})
+}

@@ -1,0 +1,78 @@
+//go:build linux
+
+package emulator
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/phoenix-testbed/testbed/internal/action"
+	"github.com/phoenix-testbed/testbed/internal/predict"
+	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/routing"
+	"github.com/phoenix-testbed/testbed/internal/topology"
+)
+
+// snapshot returns the sky of the slot that holds a time, under the present conditions.
+func (r *Run) snapshot(at time.Duration) *topology.Snapshot {
+	at = max(min(at, r.scenario.Duration-1), 0).Truncate(r.scenario.Slot)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.current == nil || r.current.At != at {
+		r.current = r.sky.Snapshot(at, r.conditions)
+	}
+	return r.current
+}
+
+// modelPath is the ledger's Router.
+func (r *Run) modelPath(from, to string, at time.Duration) []predict.Hop {
+	route, err := r.route(action.Pair{From: from, To: to}, at)
+	if err != nil {
+		return nil
+	}
+	hops := make([]predict.Hop, len(route.Links))
+	for i, link := range route.Links {
+		shape := link.From(route.Hops[i])
+		hops[i] = predict.Hop{Link: predict.Link{From: int(route.Hops[i]), To: int(route.Hops[i+1])}, Rate: shape.Rate, Delay: shape.Delay}
+	}
+	return hops
+}
+
+func (r *Run) route(pair action.Pair, at time.Duration) (routing.Route, error) {
+	from, to, err := pair.IDs(r.sky)
+	if err != nil {
+		return routing.Route{}, err
+	}
+	return routing.Path(r.snapshot(at), from, to)
+}
+
+func (r *Run) path(request *action.Path) (action.Answer, error) {
+	route, err := r.route(request.Pair, r.now())
+	if err != nil {
+		return nil, err
+	}
+	return action.PathAnswer{Hops: r.names(route.Hops), DelayMs: record.Milliseconds(route.Delay), RateBps: route.Rate}, nil
+}
+
+func (r *Run) distance(request *action.Distance) (action.Answer, error) {
+	from, to, err := request.IDs(r.sky)
+	if err != nil {
+		return nil, err
+	}
+	sky := r.snapshot(r.now())
+	for _, id := range []topology.NodeID{from, to} {
+		if !sky.Placed(id) {
+			return nil, fmt.Errorf("%s has no position", r.sky.Nodes[id].Name)
+		}
+	}
+	_, linked := sky.Link(from, to)
+	return action.DistanceAnswer{DistanceKm: sky.Positions[from].Distance(sky.Positions[to]), Linked: linked}, nil
+}
+
+func (r *Run) names(ids []topology.NodeID) []string {
+	names := make([]string, len(ids))
+	for i, id := range ids {
+		names[i] = r.sky.Nodes[id].Name
+	}
+	return names
+}

@@ -1,0 +1,228 @@
+//go:build linux
+
+package emulator
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/phoenix-testbed/testbed/internal/action"
+	"github.com/phoenix-testbed/testbed/internal/clock"
+	"github.com/phoenix-testbed/testbed/internal/fidelity"
+	"github.com/phoenix-testbed/testbed/internal/ledger"
+	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/results"
+	"github.com/phoenix-testbed/testbed/internal/rundir"
+	"github.com/phoenix-testbed/testbed/internal/scenario"
+	"github.com/phoenix-testbed/testbed/internal/swarm"
+	"github.com/phoenix-testbed/testbed/internal/topology"
+	"github.com/phoenix-testbed/testbed/internal/worker"
+)
+
+// Run is a constellation that is up. Its methods are safe for concurrent use.
+type Run struct {
+	options  Options
+	name     string
+	scenario *scenario.Scenario
+	sky      *topology.Constellation
+	events   []event
+
+	// These are set during bring-up, and read by others only once started.
+	dir     *rundir.Dir
+	results *results.Writer
+	info    results.Run
+	cluster *swarm.Cluster // nil on one host
+	hosts   []worker.Host
+	owner   []int // nil on one host
+	clock   clock.Clock
+	servers servers
+
+	ctx     context.Context // ends when the run should
+	stop    context.CancelFunc
+	actions sync.WaitGroup // actions under way; added to only under mu while Running
+	settled chan struct{}  // closed when every task has its row
+	done    chan struct{}  // closed when all is removed
+	err     error          // set before done is closed
+
+	disturbing sync.Mutex // gives every host the changes in one order
+
+	mu         sync.Mutex // guards the rest; never held while waiting for a host
+	state      string
+	started    bool // the clock has run, whatever the state is now
+	conditions topology.Conditions
+	current    *topology.Snapshot // the latest that was asked for
+	lostHosts  map[int]bool
+	lostNodes  map[topology.NodeID]bool
+	batteries  map[string]record.Battery
+	slot       record.Slot
+	judge      *fidelity.Judge
+	nextTask   uint64
+	waiters    map[uint64]chan record.Task
+
+	accounts sync.Mutex // guards ledger; taken before mu
+	ledger   *ledger.Ledger
+}
+
+func newRun(options Options) (*Run, error) {
+	options.Runtime = cmp.Or(options.Runtime, "auto")
+	sc, err := scenario.Load(options.Scenario, options.Set)
+	if err != nil {
+		return nil, err
+	}
+	sky, err := topology.New(sc)
+	if err != nil {
+		return nil, &action.Invalid{Cause: err}
+	}
+	r := &Run{
+		options: options, name: cmp.Or(options.Name, sc.Slug()), scenario: sc, sky: sky,
+		info:    results.Run{Mode: results.Emulated},
+		settled: make(chan struct{}), done: make(chan struct{}),
+		state:     action.Starting,
+		lostHosts: map[int]bool{}, lostNodes: map[topology.NodeID]bool{},
+		batteries: map[string]record.Battery{}, waiters: map[uint64]chan record.Task{},
+		judge:    fidelity.New(sc.Slot, sc.Dilation),
+		nextTask: record.FirstInjectedID,
+	}
+	r.ledger = ledger.New(r.modelPath)
+	if r.events, err = decodeEvents(sky); err != nil {
+		return nil, err
+	}
+	r.warn(sc.Warnings...)
+	r.warn(sky.Warnings...)
+	return r, nil
+}
+
+// Results returns the folder of the run's results.
+func (r *Run) Results() string { return r.results.Dir() }
+
+// Wait returns when the run has ended, its results are written and all that it
+// made is removed. A run that was stopped early, or is not faithful, is no error.
+func (r *Run) Wait() error {
+	<-r.done
+	return r.err
+}
+
+// begin starts the clock, and returns when it reads 0.
+func (r *Run) begin() {
+	r.clock = clock.New(time.Now().Add(headStart), r.scenario.Dilation)
+	running := make(chan struct{})
+	go func() {
+		defer close(r.done)
+		at, err := r.hold(running)
+		r.err = r.finish(at, err)
+	}()
+	<-running
+}
+
+// hold runs every host to the end, and returns the scenario time reached.
+func (r *Run) hold(running chan<- struct{}) (time.Duration, error) {
+	reports := make(chan hostReport, reportBacklog)
+	var loops sync.WaitGroup
+	for i, host := range r.hosts {
+		loops.Go(func() {
+			err := host.Run(r.ctx, r.clock.Epoch(), func(report worker.Report) { reports <- hostReport{host: i, Report: report} })
+			if err != nil {
+				reports <- hostReport{host: i, err: err}
+			}
+		})
+	}
+	// The clock stops when the run is told to, and not when the last host has answered.
+	stopped := make(chan time.Duration, 1)
+	context.AfterFunc(r.ctx, func() { stopped <- r.now() })
+
+	_ = r.clock.SleepUntil(r.ctx, 0) // a run that is stopped already still ends in order
+	r.setState(action.Running)
+	r.serveWeb()
+	r.background(r.playEvents)
+	close(running)
+	go func() {
+		loops.Wait()
+		close(reports)
+	}()
+	err := r.collect(reports)
+	r.stop()
+	return <-stopped, err
+}
+
+// finish closes the results and removes all that the run made, from any stage of it.
+func (r *Run) finish(at time.Duration, cause error) error {
+	r.stop()
+	r.setState(action.Stopping)
+	r.accounts.Lock()
+	unfinished := r.ledger.Close(at)
+	r.accounts.Unlock()
+	r.file(unfinished...)
+	close(r.settled)
+	r.actions.Wait()
+
+	errs := []error{cause}
+	if r.results != nil {
+		_, err := r.results.Close(results.End{At: at, Err: cause, Fidelity: r.verdict()})
+		if err != nil && !errors.Is(cause, err) {
+			errs = append(errs, err)
+		}
+	}
+	errs = append(errs, r.eachHost(func(i int, host worker.Host) error { return host.Close(r.progressOf(i)) }))
+	if r.cluster != nil {
+		errs = append(errs, r.cluster.Close())
+	}
+	r.servers.close()
+	if r.dir != nil {
+		errs = append(errs, r.dir.Close())
+	}
+	return errors.Join(errs...)
+}
+
+func (r *Run) setState(state string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.state, r.started = state, r.started || state == action.Running
+}
+
+// enter counts an action as under way. The caller ends it with r.actions.Done.
+func (r *Run) enter() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.state != action.Running {
+		return fmt.Errorf("the run is %s", r.state)
+	}
+	r.actions.Add(1)
+	return nil
+}
+
+// background does work that the run's end waits for, unless the run is ending.
+func (r *Run) background(work func()) {
+	if r.enter() == nil {
+		go func() {
+			defer r.actions.Done()
+			work()
+		}()
+	}
+}
+
+// now returns the scenario time, within the scenario.
+func (r *Run) now() time.Duration { return min(max(r.clock.Now(), 0), r.scenario.Duration) }
+
+func (r *Run) verdict() record.Fidelity {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.judge.Verdict()
+}
+
+// flaw marks the run as not faithful, and says so at once.
+func (r *Run) flaw(flaw record.Flaw) {
+	r.mu.Lock()
+	r.judge.Note(flaw)
+	r.mu.Unlock()
+	r.announce("flaw", flaw.Cause)
+}
+
+func (r *Run) notice(text string) {
+	if r.options.Notice != nil {
+		r.options.Notice(text)
+	}
+}

@@ -1,0 +1,129 @@
+//go:build linux
+
+package emulator
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"net"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/phoenix-testbed/testbed/internal/control"
+	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/topology"
+	"github.com/phoenix-testbed/testbed/internal/web"
+	"github.com/phoenix-testbed/testbed/internal/worker"
+)
+
+// servers are the control socket and the web listener.
+type servers struct {
+	control, web net.Listener
+	url          string
+	api          *http.Server
+	stopWeb      context.CancelFunc
+	serving      sync.WaitGroup
+}
+
+func (r *Run) listen() (err error) {
+	if r.servers.control, err = r.dir.Listen(control.Socket); err != nil {
+		return err
+	}
+	if r.options.Web == "" {
+		return nil
+	}
+	if r.servers.web, err = web.Listen(r.options.Web); err != nil {
+		return err
+	}
+	r.servers.url = fmt.Sprintf("http://%s/", r.servers.web.Addr())
+	return nil
+}
+
+// serve answers on the control socket from bring-up on, so that down can end that too.
+func (r *Run) serve() {
+	s := &r.servers
+	s.api = &http.Server{Handler: control.Handler(caller{r, fromAPI}), ReadHeaderTimeout: time.Minute}
+	s.serving.Go(func() { _ = s.api.Serve(s.control) }) // it returns when closed
+}
+
+// serveWeb shows the run, once there is one to show.
+func (r *Run) serveWeb() {
+	s := &r.servers
+	if s.web == nil {
+		return
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	s.stopWeb = cancel
+	handler := web.Handler(spectacle{r}, control.ReadOnlyHandler(caller{r, fromWeb}))
+	s.serving.Go(func() {
+		if err := web.Serve(ctx, s.web, handler); err != nil {
+			r.warn(fmt.Sprint("the map is no longer served: ", err))
+		}
+	})
+}
+
+func (s *servers) close() {
+	if s.stopWeb != nil {
+		s.stopWeb()
+	}
+	if s.api != nil {
+		// Let the last answers, such as the rows of inject --wait, go out.
+		ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+		defer cancel()
+		if s.api.Shutdown(ctx) != nil {
+			s.api.Close()
+		}
+	}
+	s.serving.Wait()
+	for _, listener := range []net.Listener{s.control, s.web} {
+		if listener != nil {
+			listener.Close()
+		}
+	}
+}
+
+// spectacle is the run as a web.Source.
+type spectacle struct{ run *Run }
+
+func (s spectacle) Constellation() *topology.Constellation { return s.run.sky }
+
+func (s spectacle) Live() web.Live {
+	r := s.run
+	now := r.now()
+	sky := r.snapshot(now)
+	live := web.Live{
+		At: now, Snapshot: sky,
+		Open: r.openTasks(now), Summary: r.results.Summary(), Fidelity: r.verdict(),
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	live.State, live.Slot, live.Batteries = r.state, r.slot, slices.Collect(maps.Values(r.batteries))
+	return live
+}
+
+func (s spectacle) Traffic(ctx context.Context) ([]web.Traffic, error) {
+	r := s.run
+	if err := r.enter(); err != nil {
+		return nil, err
+	}
+	defer r.actions.Done()
+	ofHost := make([][]worker.LinkTraffic, len(r.hosts))
+	err := r.eachHost(func(i int, host worker.Host) (err error) {
+		ofHost[i], err = host.Traffic(ctx)
+		return err
+	})
+	var traffic []web.Traffic
+	for _, link := range slices.Concat(ofHost...) {
+		traffic = append(traffic, web.Traffic(link))
+	}
+	return traffic, err
+}
+
+func (r *Run) openTasks(now time.Duration) []record.Task {
+	r.accounts.Lock()
+	defer r.accounts.Unlock()
+	return r.ledger.Open(now)
+}

@@ -1,0 +1,117 @@
+//go:build linux
+
+package cli
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/vbauerster/mpb/v8"
+	"github.com/vbauerster/mpb/v8/decor"
+	"golang.org/x/term"
+)
+
+// display shows a run's progress: bars and a status line on a terminal, and
+// plain lines anywhere else. It is safe for concurrent use until close.
+type display struct {
+	w    io.Writer
+	bars *mpb.Progress // nil without a terminal
+	line atomic.Pointer[string]
+
+	mu        sync.Mutex
+	stages    map[string]*stage
+	statusBar *mpb.Bar
+}
+
+type stage struct {
+	bar     *mpb.Bar
+	began   time.Time
+	printed time.Time
+	over    bool
+}
+
+// plainInterval keeps a log short, and still shows that a long stage moves.
+const plainInterval = 15 * time.Second
+
+func newDisplay(w io.Writer) *display {
+	d := &display{w: w, stages: map[string]*stage{}}
+	if file, ok := w.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+		d.bars = mpb.New(mpb.WithOutput(w), mpb.WithWidth(40), mpb.WithRefreshRate(250*time.Millisecond), mpb.PopCompletedMode())
+	}
+	return d
+}
+
+func (d *display) progress(name string, done, total int) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if total == 0 {
+		return
+	}
+	s := d.stages[name]
+	if s == nil {
+		s = &stage{began: time.Now(), printed: time.Now()}
+		d.stages[name] = s
+		if d.bars != nil {
+			s.bar = d.bars.AddBar(int64(total),
+				mpb.PrependDecorators(decor.Name(name, decor.WC{W: 24, C: decor.DindentRight | decor.DextraSpace})),
+				mpb.AppendDecorators(decor.CountersNoUnit("%d/%d "), decor.Elapsed(decor.ET_STYLE_GO)))
+		}
+	}
+	switch {
+	case s.over:
+		return
+	case s.bar != nil:
+		s.bar.SetCurrent(int64(done))
+	case done >= total || time.Since(s.printed) > plainInterval:
+		fmt.Fprintf(d.w, "%s: %d/%d in %.1f s\n", name, done, total, time.Since(s.began).Seconds())
+		s.printed = time.Now()
+	}
+	s.over = done >= total
+}
+
+func (d *display) notice(text string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.bars != nil {
+		fmt.Fprintln(d.bars, text)
+		return
+	}
+	fmt.Fprintln(d.w, text)
+}
+
+func (d *display) statusInterval() time.Duration {
+	if d.bars == nil {
+		return plainInterval
+	}
+	return time.Second
+}
+
+func (d *display) status(line string) {
+	if d.bars == nil {
+		d.notice(line)
+		return
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.line.Store(&line)
+	if d.statusBar == nil {
+		d.statusBar = d.bars.New(0, mpb.NopStyle(), mpb.PrependDecorators(decor.Any(func(decor.Statistics) string { return *d.line.Load() })))
+	}
+}
+
+func (d *display) close() {
+	if d.bars == nil {
+		return
+	}
+	for _, s := range d.stages {
+		s.bar.Abort(false)
+	}
+	if d.statusBar != nil {
+		d.statusBar.Abort(true)
+	}
+	d.bars.Wait()
+}
