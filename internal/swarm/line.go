@@ -103,7 +103,6 @@ func serveLine(ctx context.Context, l *line, handler http.Handler) {
 			// An upload that nobody reads must not use up the whole connection's window.
 			MaxReceiveBufferPerStream: 256 << 10, MaxReceiveBufferPerConnection: 4<<20 - 1,
 		},
-		ReadHeaderTimeout: handshakeTime,
 		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			if calls.TryRLock() {
 				defer calls.RUnlock()

@@ -82,7 +82,7 @@ func (l *local) holdSlots(ctx context.Context, now clock.Clock, applied func()) 
 	applied()
 	for at := time.Duration(0); at < duration; {
 		// A handover gap may end between two slots.
-		if gapEnd := at + l.fabric.handoverGap()%length; gapEnd > max(at, now.Now()) && gapEnd < duration {
+		if gapEnd := at + l.fabric.handoverGap()%length; gapEnd > at && gapEnd < duration && now.Now() < at+length {
 			if !l.await(ctx, now, gapEnd) {
 				return
 			}
