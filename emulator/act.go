@@ -106,13 +106,11 @@ func (c caller) log(at record.Time, spec action.Spec, request action.Request, an
 	if c.origin == fromWeb {
 		return
 	}
-	// Requests and answers are plain data, which always encodes.
-	entry := record.Event{At: at, Action: spec.Name, Origin: c.origin}
-	entry.Args, _ = json.Marshal(request)
+	entry := record.Event{At: at, Action: spec.Name, Origin: c.origin, Args: action.Encode(request)}
 	if failure != nil {
 		entry.Error = failure.Error()
 	} else {
-		entry.Result, _ = json.Marshal(answer)
+		entry.Result, _ = json.Marshal(answer) // plain data always encodes
 	}
 	_ = c.run.results.Event(entry) // the error is sticky, and the next checkpoint ends the run
 }

@@ -19,6 +19,7 @@ type Field struct {
 	Help       string
 	Positional bool
 	Required   bool
+	keepsZero  bool // its default is not its zero
 	value      reflect.Value
 }
 
@@ -36,12 +37,12 @@ func Fields(request Request) []Field {
 		if member.Anonymous {
 			continue
 		}
-		name, _, _ := strings.Cut(member.Tag.Get("json"), ",")
+		name, _, omitsZero := strings.Cut(member.Tag.Get("json"), ",")
 		arg := member.Tag.Get("arg")
 		fields = append(fields, Field{
 			Name: name, Help: member.Tag.Get("help"),
 			Positional: arg != "", Required: arg == "required",
-			value: value.FieldByIndex(member.Index),
+			keepsZero: !omitsZero, value: value.FieldByIndex(member.Index),
 		})
 	}
 	return fields
@@ -128,7 +129,7 @@ func (f Field) Set(text string) (err error) {
 
 // setJSON reads a JSON value as if its text were typed, so that a bare number
 // is a catalogue number where a node is wanted, and lacks a unit where a
-// quantity is. Sizes and rates also take a bare count of bytes or bits.
+// quantity is.
 func (f Field) setJSON(raw json.RawMessage) error {
 	var text string
 	switch {
@@ -150,8 +151,25 @@ func (f Field) setJSON(raw json.RawMessage) error {
 	case json.Unmarshal(raw, &text) == nil:
 		return f.Set(text)
 	}
-	if _, ok := reflect.New(f.bare()).Interface().(json.Unmarshaler); ok {
-		return json.Unmarshal(raw, f.value.Addr().Interface())
-	}
 	return f.Set(string(raw))
+}
+
+// Encode writes a request as Spec.Parse reads it: quantities have their units,
+// and what was not given is left out.
+func Encode(request Request) json.RawMessage {
+	args := map[string]json.RawMessage{}
+	for _, field := range Fields(request) {
+		value := reflect.Indirect(field.value)
+		if !value.IsValid() || field.missing() && !field.keepsZero {
+			continue
+		}
+		// Strings, numbers and lists of strings always encode.
+		if _, quantity := value.Addr().Interface().(textValue); quantity {
+			args[field.Name], _ = json.Marshal(fmt.Sprint(value.Interface()))
+		} else {
+			args[field.Name], _ = json.Marshal(value.Interface())
+		}
+	}
+	text, _ := json.Marshal(args)
+	return text
 }

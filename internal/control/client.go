@@ -54,11 +54,7 @@ func (c *Client) Stream(ctx context.Context, name string, request action.Request
 }
 
 func (c *Client) post(ctx context.Context, name string, request action.Request, header http.Header) (*http.Response, error) {
-	body, err := json.Marshal(request)
-	if err != nil {
-		return nil, err
-	}
-	post, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://run"+prefix+name, bytes.NewReader(body))
+	post, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://run"+prefix+name, bytes.NewReader(action.Encode(request)))
 	if err != nil {
 		return nil, err
 	}

@@ -48,13 +48,18 @@ func (h *history) row() (record.Task, bool) {
 	}
 	// A task that ran twice counts where it finished first.
 	finished, done := h.first(record.StepFinished, "")
+	var decision record.Decision
 	decisions := 0
 	for _, step := range h.steps {
-		switch step.Step {
-		case record.StepDecided:
+		if step.Step == record.StepDecided {
+			decision = step.Decision
 			decisions++
-			if to := cmp.Or(step.Destination, step.Node); !done || to == finished.Node {
-				row.Decision, row.Destination = step.Decision, to
+		}
+		switch step.Step {
+		case record.StepDecided, record.StepSending:
+			// A task for the ground learns its station only when it is sent.
+			if !done || step.Destination == finished.Node {
+				row.Decision, row.Destination = decision, step.Destination
 			}
 		case record.StepResumed:
 			row.Retries++

@@ -108,3 +108,19 @@ func TestUnfinishedPastItsDeadlineIsLate(t *testing.T) {
 		t.Errorf("%+v", rows)
 	}
 }
+
+func TestAGroundTaskLearnsItsStationWhenItIsSent(t *testing.T) {
+	l := New(twoHops)
+	addAll(l, []record.TaskEvent{offload()[0], {ID: 7, Step: record.StepDecided, Node: "a", At: 2 * s, Decision: record.Ground}})
+	if row := l.Open(3 * s)[0]; row.Decision != record.Ground || row.Destination != "" {
+		t.Errorf("waiting for a pass: %+v", row)
+	}
+	rows := addAll(l, []record.TaskEvent{
+		{ID: 7, Step: record.StepSending, Node: "a", At: 4 * s, Destination: "gs"},
+		{ID: 7, Step: record.StepReceived, Node: "gs", At: 5 * s},
+		{ID: 7, Step: record.StepFinished, Node: "gs", At: 5 * s},
+	})
+	if len(rows) != 1 || rows[0].Decision != record.Ground || rows[0].Destination != "gs" || rows[0].Transfer != record.At(s) {
+		t.Errorf("%+v", rows)
+	}
+}
