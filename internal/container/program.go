@@ -19,11 +19,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/nodeinit"
 )
 
-const (
-	smallProgram = "testbed-node"
-	// programVariable lets a developer vouch for a node program whose source is unknown.
-	programVariable = "TESTBED_NODE_PROGRAM"
-)
+const smallProgram = "testbed-node"
 
 // Program is the executable that runs in the nodes.
 type Program struct {
@@ -40,18 +36,6 @@ func FindProgram(ctx context.Context) (Program, error) {
 	if err != nil {
 		return Program{}, fmt.Errorf("find the running binary: %w", err)
 	}
-	ours := nodeinit.Identify()
-	if named := os.Getenv(programVariable); named != "" {
-		path, err := filepath.Abs(named)
-		if err == nil {
-			ours.Source = ""
-			err = holdsAgent(ctx, path, ours)
-		}
-		if err != nil {
-			return Program{}, fmt.Errorf("%s: %w; rebuild it, or unset the variable", programVariable, err)
-		}
-		return Program{Path: path}, nil
-	}
 	small := filepath.Join(filepath.Dir(self), smallProgram)
 	switch owner, err := ownerOf(small); {
 	case err != nil:
@@ -59,10 +43,8 @@ func FindProgram(ctx context.Context) (Program, error) {
 	case !ownedBy(self, owner):
 		// In a folder such as /tmp anyone could have put it there.
 		return Program{self, fmt.Sprintf("%s has another owner", small)}, nil
-	case ours.Source == "":
-		return Program{self, fmt.Sprintf("this build is not from a clean commit, so %s may differ from it", small)}, nil
 	}
-	if err := holdsAgent(ctx, small, ours); err != nil {
+	if err := holdsAgent(ctx, small, nodeinit.Identify()); err != nil {
 		return Program{self, err.Error()}, nil
 	}
 	return Program{Path: small}, nil
@@ -81,7 +63,7 @@ func ownedBy(path string, user uint32) bool {
 	return err == nil && owner == user
 }
 
-// holdsAgent asks a program who it is. An empty want.Source matches any.
+// holdsAgent asks a program who it is.
 func holdsAgent(ctx context.Context, path string, want nodeinit.Identity) error {
 	var got nodeinit.Identity
 	answer, err := exec.CommandContext(ctx, path, nodeinit.Word, nodeinit.JobIdentify).Output()
@@ -91,7 +73,7 @@ func holdsAgent(ctx context.Context, path string, want nodeinit.Identity) error 
 	switch {
 	case err != nil:
 		return fmt.Errorf("%s is not a node program: %w", path, err)
-	case want.Source != "" && got.Source != want.Source:
+	case got.Source != want.Source:
 		return fmt.Errorf("%s was built from other source", path)
 	case !slices.Equal(got.Policies, want.Policies):
 		return fmt.Errorf("%s has other scheduling policies", path)

@@ -60,7 +60,7 @@ func checkProgram(ctx context.Context, nodes int) (Finding, bool) {
 	finding := Finding{Check: check, Level: OK, Detail: "the whole testbed binary, because " + program.WhyNotSmall}
 	if nodes > manyNodes {
 		finding.Level = Warning
-		finding.Fix = "nodes start faster with testbed-node beside it: use a release, or `go install ./cmd/...` in a clean clone"
+		finding.Fix = "nodes start faster with testbed-node beside it: install both with `go install ./cmd/...`"
 	}
 	return finding, false
 }

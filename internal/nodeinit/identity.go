@@ -3,41 +3,36 @@
 package nodeinit
 
 import (
-	"runtime/debug"
+	"embed"
+	"fmt"
+	"hash/fnv"
+	"io/fs"
+	"strings"
 
+	"github.com/phoenix-testbed/testbed/internal"
+	"github.com/phoenix-testbed/testbed/internal/version"
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
-// source is set by the linker where one script builds both programs from one tree.
-var source string
-
 // Identity tells whether two programs hold the same agent.
 type Identity struct {
-	// Source names the code that the program was built from. It is empty if that
-	// is unknown, as for a work tree with uncommitted changes.
-	Source   string   `json:"source"`
+	Source   string   `json:"source"` // a hash of the code that runs in nodes
 	Policies []string `json:"policies"`
 }
 
 // Identify describes this program.
 func Identify() Identity {
-	identity := Identity{Source: source, Policies: phoenix.Policies()}
-	if build, ok := debug.ReadBuildInfo(); ok && source == "" {
-		identity.Source = sourceOf(build)
+	// The hash guards against a stale build, not a forged one, and the crypto packages would slow each node's start.
+	hash := fnv.New128a()
+	for _, source := range []embed.FS{internal.NodeSource, version.PhoenixSource} {
+		// Embedded files cannot fail to be read.
+		_ = fs.WalkDir(source, ".", func(path string, entry fs.DirEntry, _ error) error {
+			if !entry.IsDir() && !strings.HasSuffix(path, "_test.go") {
+				text, _ := source.ReadFile(path)
+				fmt.Fprintf(hash, "%s %d\n%s", path, len(text), text)
+			}
+			return nil
+		})
 	}
-	return identity
-}
-
-func sourceOf(build *debug.BuildInfo) string {
-	settings := map[string]string{}
-	for _, setting := range build.Settings {
-		settings[setting.Key] = setting.Value
-	}
-	switch {
-	case build.Main.Sum != "":
-		return build.Main.Path + " " + build.Main.Sum
-	case settings["vcs.revision"] != "" && settings["vcs.modified"] == "false":
-		return build.Main.Path + " " + settings["vcs.revision"]
-	}
-	return ""
+	return Identity{Source: fmt.Sprintf("%x", hash.Sum(nil)), Policies: phoenix.Policies()}
 }
