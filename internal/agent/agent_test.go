@@ -85,19 +85,19 @@ func TestTheCentrePublishesEveryPeriod(t *testing.T) {
 }
 
 func TestAGroundOffloadWaitsForItsPass(t *testing.T) {
-	l := newLab(t, labOptions{sets: []string{"scheduler=l2d2"}, speed: 1000})
-	for source := range topology.NodeID(l.sky.Satellites) {
-		passes := l.sky.Contacts(source, 0, time.Hour)
-		if len(passes) == 0 || passes[0].Start < 20*time.Minute {
-			continue
+	var pass topology.Contact
+	var source topology.NodeID
+	l := newLab(t, labOptions{sets: []string{"scheduler=l2d2"}, at: func(sky *topology.Constellation) time.Duration {
+		for ; pass.Start < time.Minute || pass.End-pass.Start < 3*time.Minute; source++ {
+			pass = append(sky.Contacts(source, 0, time.Hour), topology.Contact{})[0]
 		}
-		id := l.inject(hub.Task{From: source, Size: 1000})
-		if sent := l.await(id, record.StepSending); sent.At < passes[0].Start || sent.Destination != "gs-kourou" {
-			t.Errorf("sent as %+v; the pass starts at %v", sent, passes[0].Start)
-		}
-		return
+		return pass.Start - 500*time.Millisecond
+	}})
+	id := l.inject(hub.Task{From: source - 1, Size: 1000})
+	if sent := l.await(id, record.StepSending); sent.At < pass.Start || sent.Destination != "gs-kourou" {
+		t.Errorf("sent as %+v; the pass starts at %v", sent, pass.Start)
 	}
-	t.Fatal("no satellite has such a pass")
+	l.await(id, record.StepFinished)
 }
 
 func TestARecoveredStationTakesWhatWaitedForIt(t *testing.T) {
@@ -145,8 +145,8 @@ func TestAFailedSatelliteLosesItsTasksAndTakesNewOnesAfterRecovery(t *testing.T)
 }
 
 func TestTheHubFollowsABatteryWithoutAskingTheAgent(t *testing.T) {
-	// The run is taken up late, so a sample can be had for a time that is known.
-	l := newLab(t, labOptions{sets: local, at: time.Minute})
+	// The satellite sleeps through the first minute.
+	l := newLab(t, labOptions{sets: local, at: func(*topology.Constellation) time.Duration { return time.Minute }})
 	source := l.inEclipse(0, 4*time.Minute)
 	id := l.inject(hub.Task{From: source, Size: 1, Compute: 200 * time.Millisecond})
 	l.await(id, record.StepFinished)

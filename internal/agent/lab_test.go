@@ -57,7 +57,8 @@ type labOptions struct {
 	// speed runs scenario time faster than the wall, which a scenario may not ask for.
 	speed  float64
 	absent []string // nodes without an agent, whose part the test may play
-	at     time.Duration
+	// at gives the scenario time at which the test begins.
+	at func(*topology.Constellation) time.Duration
 }
 
 func newLab(t *testing.T, options labOptions) *lab {
@@ -84,7 +85,11 @@ func newLab(t *testing.T, options labOptions) *lab {
 			nodes = append(nodes, node.ID)
 		}
 	}
-	dir, snapshot := t.TempDir(), l.sky.Snapshot(options.at, topology.Conditions{})
+	var at time.Duration
+	if options.at != nil {
+		at = options.at(l.sky)
+	}
+	dir, snapshot := t.TempDir(), l.sky.Snapshot(at, topology.Conditions{})
 	l.hub, err = hub.New(hub.Config{
 		Dir: dir, Scenario: sc, Sky: l.sky, Nodes: nodes,
 		Snapshot: func() *topology.Snapshot { return snapshot },
@@ -105,7 +110,7 @@ func newLab(t *testing.T, options labOptions) *lab {
 	if err := l.hub.Publish(t.Context()); err != nil {
 		t.Fatal(err)
 	}
-	l.hub.Start(time.Now().Add(-time.Duration(float64(options.at) * sc.Dilation)))
+	l.hub.Start(time.Now().Add(-time.Duration(float64(at) * sc.Dilation)))
 	return l
 }
 

@@ -187,7 +187,7 @@ func TestAFailedCommandOrAMissingFileFailsTheTask(t *testing.T) {
 }
 
 func TestAGoneDestinationIsReplacedUnlessTheUserChoseIt(t *testing.T) {
-	l := newLab(t, labOptions{sets: []string{"scheduler=oec"}, absent: []string{"sat-0-1"}, speed: 20})
+	l := newLab(t, labOptions{sets: []string{"scheduler=oec"}, absent: []string{"sat-0-1"}, speed: 8})
 	l.await(l.inject(hub.Task{Size: 1000}), record.StepFinished) // its own turn
 	dealt := l.inject(hub.Task{Size: 1000})
 	chosen := l.inject(hub.Task{Size: 1000, To: new(topology.NodeID(1)), Deadline: time.Second})

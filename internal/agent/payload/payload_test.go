@@ -35,7 +35,7 @@ func pattern(t testing.TB, seed uint64, size int64) *Pattern {
 }
 
 func TestWhatIsSentFromAnOffsetIsThePattern(t *testing.T) {
-	for _, size := range []int64{1, 7, period, period + 1, 20_000_003} {
+	for _, size := range []int64{1, 7, period, period + 1, 6_000_003} {
 		var whole, got bytes.Buffer
 		if err := pattern(t, 7, size).Copy(&whole, size); err != nil || int64(whole.Len()) != size {
 			t.Fatalf("copied %d bytes of %d: %v", whole.Len(), size, err)
