@@ -17,11 +17,11 @@ import (
 
 // tab is a page in headless Chromium.
 type tab struct {
-	t   *testing.T
+	t   testing.TB
 	ctx context.Context
 }
 
-func openTab(t *testing.T, url string) tab {
+func openTab(t testing.TB, url string) tab {
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(testenv.Program(t, "chromium")), chromedp.DisableGPU, chromedp.WSURLReadTimeout(2*time.Minute))
 	if os.Geteuid() == 0 {
@@ -48,7 +48,16 @@ func openTab(t *testing.T, url string) tab {
 		}
 	}()
 	t.Cleanup(func() { cancel(); <-listened })
-	check(t, chromedp.Do(ctx, chromedp.Navigate(url)))
+
+	// Chromium drops its requests when the host's interfaces change, as other tests make them do.
+	const ready = `document.getElementById("about").textContent !== "" && getComputedStyle(document.body).display === "flex"`
+	testenv.Measure(t, func() error {
+		if err := chromedp.Do(ctx, chromedp.Navigate(url)); err != nil {
+			return err
+		}
+		_, err := chromedp.Run(ctx, chromedp.Poll[bool](ready, chromedp.WithPollingInterval(100*time.Millisecond)))
+		return err
+	})
 	return tab{t, ctx}
 }
 
@@ -126,4 +135,16 @@ func TestPageInChromium(t *testing.T) {
 	}
 	server.Close()
 	page.await("state", "no answer")
+}
+
+// BenchmarkRedraw1584 is the cost of a full redraw, as in a drag, with no GPU.
+func BenchmarkRedraw1584(b *testing.B) {
+	server := httptest.NewServer(Handler(newFakeRun(b), nil))
+	defer server.Close()
+	page := openTab(b, server.URL)
+	const redraw = `document.getElementById("idle").dispatchEvent(new Event("change")), new Promise(requestAnimationFrame)`
+	for b.Loop() {
+		_, err := chromedp.Run(page.ctx, chromedp.Evaluate[float64](redraw, chromedp.EvalAwaitPromise))
+		check(b, err)
+	}
 }

@@ -82,21 +82,38 @@ function build(scene, land) {
   return map;
 }
 
+const sleep = () => new Promise((resolve) => setTimeout(resolve, POLL_MS));
+
+/** @param {string} path */
+async function insist(path) {
+  for (;;) {
+    try {
+      return await get(path);
+    } catch (error) {
+      complain(error);
+      await sleep();
+    }
+  }
+}
+
 async function watch() {
   /** @type {[Scene, {rings: number[][]}]} */
-  const [scene, land] = await Promise.all([get("map/scene"), get("land.json")]);
+  const [scene, land] = await Promise.all([insist("map/scene"), insist("land.json")]);
   const map = build(scene, landPath(land.rings));
   const chart = charts(byId("charts"));
   let lost = false;
+  let timeS = 0;
   for (;;) {
     // A hidden tab gets no animation frames, so it waits here.
     await new Promise(requestAnimationFrame);
-    const pause = new Promise((resolve) => setTimeout(resolve, POLL_MS));
+    const pause = sleep();
     try {
       /** @type {Frame} */
       const frame = await get("map/frame");
       // Whatever answers after a silence may be another run on the same port.
-      if (lost) return location.reload();
+      if (lost && (frame.time_s < timeS || JSON.stringify(await get("map/scene")) !== JSON.stringify(scene))) return location.reload();
+      lost = false;
+      timeS = frame.time_s;
       map.show(decode(frame));
       showStatus(scene, frame);
       chart(frame);
@@ -111,4 +128,4 @@ async function watch() {
   }
 }
 
-watch().catch(complain);
+watch();
