@@ -6,6 +6,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/phoenix-testbed/testbed/internal/agent/hub"
 	"github.com/phoenix-testbed/testbed/internal/clock"
 	"github.com/phoenix-testbed/testbed/linkshaper"
 )
@@ -20,6 +21,7 @@ const (
 // healthWatch measures whether the host keeps up. One goroutine uses it at a time.
 type healthWatch struct {
 	network *linkshaper.Network
+	hub     *hub.Hub
 	out     *outbox
 	cpu     cpuMeter
 }
@@ -55,6 +57,7 @@ func (h *healthWatch) report() {
 		QueueLateMean: stats.LateMean, QueueLateP99: stats.LateP99,
 	}
 	health.CPUMean, health.CPUSaturated = h.cpu.shares()
+	health.ClockOffset, health.ClockDoubt = h.hub.DeviceClocks()
 	h.out.add(func(r *Report) { r.Health = &health })
 }
 

@@ -38,7 +38,7 @@ func (l *local) Prepare(ctx context.Context, plan Plan, progress func(Progress))
 		err = l.build(ctx, progress)
 	}
 	if err == nil {
-		err = l.hub.WaitReady(ctx, stage(progress, "starting agents"))
+		err = l.awaitAgents(ctx, progress)
 	}
 	if err != nil {
 		return Prepared{}, cmp.Or(context.Cause(ctx), err)
@@ -201,8 +201,10 @@ func (l *local) startNode(ctx context.Context, node topology.Node) error {
 	if l.plan.Scenario.IPv6 {
 		addresses.Addr6 = node.Addr6
 	}
-	l.fabric.spaces[node.ID], err = l.network.AddNamespace(int(file.Fd()), addresses)
-	return err
+	if l.fabric.spaces[node.ID], err = l.network.AddNamespace(int(file.Fd()), addresses); err != nil {
+		return err
+	}
+	return l.attachDevice(ctx, node.ID)
 }
 
 // runsCommands reports whether agents may have to run a program on a payload.

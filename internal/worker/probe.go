@@ -67,7 +67,7 @@ func (l *local) pickTrip(snapshot *topology.Snapshot, random *rand.Rand) (trip, 
 		t.hops(func(a, b topology.NodeID, shape topology.Shape) {
 			exact = exact && shape.Loss == 0 && shape.Jitter == 0 && l.touches(topology.Key(a, b))
 		})
-		if exact && l.plan.Scenario.NodeSettings(l.name(to)).Device == "" {
+		if exact && l.deviceOf(to) == "" {
 			return t, true
 		}
 	}

@@ -43,7 +43,7 @@ func (l *local) Run(ctx context.Context, epoch time.Time, report func(Report)) e
 	// Whatever is not the slot's own update runs beside the loop.
 	var helpers sync.WaitGroup
 	running, stop := context.WithCancel(ctx)
-	health := &healthWatch{network: l.network, out: l.out}
+	health := &healthWatch{network: l.network, hub: l.hub, out: l.out}
 	forTasks, forLinks := make(chan struct{}, 1), make(chan struct{}, 1)
 	helpers.Go(func() { l.captureImages(running, forTasks) })
 	helpers.Go(func() { l.tendLinks(running, forLinks) })

@@ -53,6 +53,9 @@ func (l *local) Inject(ctx context.Context, task Task) error {
 	if len(task.Command) > 0 && !l.runsCommands() {
 		return errors.New("the agents of this run cannot start programs; give one of the scenario's workloads a `command`")
 	}
+	if task.File != "" && l.deviceOf(from) != "" {
+		return errors.New("a file cannot be copied to a device; inject it at another satellite, with the device as its destination")
+	}
 	handed := hub.Task{
 		ID: task.ID, From: from, Size: task.Size, ResultSize: l.plan.Scenario.ScaleSize(injectedResultSize),
 		Compute: task.Compute, File: task.File, Command: task.Command,

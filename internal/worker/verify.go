@@ -163,7 +163,7 @@ func (l *local) cover(snapshot *topology.Snapshot) []trip {
 
 // canPing reports whether a node's address is in a namespace of this host.
 func (l *local) canPing(id topology.NodeID) bool {
-	return l.has(id) && l.plan.Scenario.NodeSettings(l.name(id)).Device == ""
+	return l.has(id) && l.deviceOf(id) == ""
 }
 
 // cross sends echoes until one comes back.
