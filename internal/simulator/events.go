@@ -11,6 +11,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 	"github.com/phoenix-testbed/testbed/internal/topology"
+	"github.com/phoenix-testbed/testbed/internal/units"
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
@@ -26,7 +27,7 @@ type event struct {
 // readEvents returns the events in order of time, and warns of those that need real nodes.
 func readEvents(c *topology.Constellation) (events []event, warnings []string, err error) {
 	nextID := record.FirstInjectedID
-	injected := &scenario.Workload{Name: "inject"}
+	injected := &scenario.Workload{Name: "inject", ResultSize: units.KB}
 	for _, entry := range c.Scenario.Events {
 		request, err := action.Decode(entry, c)
 		if err != nil {

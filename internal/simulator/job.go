@@ -13,7 +13,7 @@ import (
 )
 
 // maxRetries is how often a task is placed anew after losing its peer.
-const maxRetries = 3
+const maxRetries = 2
 
 type satellite struct {
 	id topology.NodeID

@@ -16,6 +16,7 @@ type network struct {
 	snapshot *topology.Snapshot
 	finder   *routing.Finder // made on first use
 	paths    map[[2]topology.NodeID]*path
+	pathsAt  time.Duration // when paths was last cleared
 
 	transit    []topology.LinkKey // the links that can carry traffic between satellites
 	spare      []topology.LinkKey
@@ -55,10 +56,9 @@ func newNetwork(c *topology.Constellation) network {
 }
 
 // update takes a new snapshot, and reports whether flows may need new routes.
-func (n *network) update(snapshot *topology.Snapshot) bool {
+func (n *network) update(snapshot *topology.Snapshot, disturbed bool) bool {
 	first := n.snapshot == nil
 	n.snapshot, n.finder, n.fixedLinks = snapshot, nil, 0
-	clear(n.paths)
 	transit := n.spare[:0]
 	for i := range snapshot.Links {
 		link := &snapshot.Links[i]
@@ -70,7 +70,12 @@ func (n *network) update(snapshot *topology.Snapshot) bool {
 		}
 	}
 	n.transit, n.spare = transit, n.transit
-	if !first && slices.Equal(n.transit, n.spare) {
+	same := !first && !disturbed && slices.Equal(n.transit, n.spare)
+	if !same || snapshot.At >= n.pathsAt+pathLife {
+		clear(n.paths)
+		n.pathsAt = snapshot.At
+	}
+	if same { // but a flow that the user sent to a station may have lost its GSL
 		return slices.ContainsFunc(n.flows, func(f *flow) bool { return f.job.forced })
 	}
 
@@ -118,7 +123,9 @@ func (n *network) route(from, to topology.NodeID) *path {
 			n.lanes[found.lanes[i]].bytesPS = float64(route.Links[i].From(route.Hops[i]).Rate) / 8
 		}
 	}
-	n.paths[[2]topology.NodeID{from, to}] = found
+	if n.c.IsSatellite(to) {
+		n.paths[[2]topology.NodeID{from, to}] = found
+	}
 	return found
 }
 

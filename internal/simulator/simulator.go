@@ -18,9 +18,11 @@ import (
 const (
 	// maxStep is the longest time for which flows keep their rates: the paper's slot.
 	maxStep = time.Second
-	// routeLife is how long one snapshot serves for routes between satellites.
-	// The ISL grid moves slowly, and snapshots are most of the cost of a slot.
-	routeLife = 10 * time.Second
+	// snapshotLife is how long one snapshot serves for the links between
+	// satellites, and pathLife how long a path is reused while they stay the
+	// same. The grid moves slowly, and searching it is the main cost of a task.
+	snapshotLife = 10 * time.Second
+	pathLife     = time.Minute
 )
 
 // sink takes what a simulation produces. *results.Writer is one.
@@ -121,7 +123,7 @@ func (s *simulation) step() {
 			s.satellites[i].SetPlanes(planes)
 		}
 	}
-	if s.due(&s.nextRoutes, routeLife) {
+	if s.due(&s.nextRoutes, snapshotLife) {
 		s.refreshRoutes(false)
 	}
 	for ; len(s.events) > 0 && s.events[0].at <= s.now; s.events = s.events[1:] {
@@ -174,7 +176,7 @@ func (s *simulation) brief() {
 
 func (s *simulation) refreshRoutes(disturbed bool) {
 	snapshot := s.c.Snapshot(s.now, s.conditions)
-	if s.network.update(snapshot) || disturbed {
+	if s.network.update(snapshot, disturbed) {
 		for i := range s.satellites {
 			s.satellites[i].Advance(s.now)
 			s.satellites[i].SetNeighbours(s.network.neighbours[i])
