@@ -9,6 +9,6 @@ import (
 // The source shows when a testbed-node was built before a change to this package.
 //
 //go:embed *.go
-var source embed.FS
+var ownSource embed.FS
 
-func init() { version.PhoenixSource = source }
+func init() { version.PhoenixSource = ownSource }
