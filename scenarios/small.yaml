@@ -1,7 +1,7 @@
 # 48 satellites and two stations: all four kinds of decision within a minute.
 # yaml-language-server: $schema=scenario.schema.json
 name: small
-start: 2023-12-22T04:00:00Z
+start: 2023-02-01T04:00:00Z # three satellites are about to leave eclipse, and defer their tasks
 duration: 1m
 warmup: 4h
 constellation:
@@ -16,4 +16,4 @@ ground_stations:
     - {name: goonhilly, lat: 50.05, lon: -5.18}
 scheduler: phoenix
 workloads:
-  - {name: survey, region: world, interval: 15s, size: 2MB, compute: 2s, deadline: 40s}
+  - {name: survey, region: world, interval: 10s, size: 2MB, compute: 2s, deadline: 45s}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"unicode"
 
 	"github.com/phoenix-testbed/testbed/internal/orbit"
 	"github.com/phoenix-testbed/testbed/internal/textfile"
@@ -39,6 +40,10 @@ func Read(file *textfile.File) ([]Entry, error) {
 		return nil, file.Errorf(0, "the file holds no element sets")
 	case len(entries) > MaxEntries:
 		return nil, file.Errorf(0, "the file has %d element sets, above the limit of %d", len(entries), MaxEntries)
+	}
+	// Names are printed to terminals.
+	for i := range entries {
+		entries[i].Name = strings.Join(strings.FieldsFunc(entries[i].Name, func(r rune) bool { return unicode.IsSpace(r) || unicode.IsControl(r) }), " ")
 	}
 	return entries, nil
 }

@@ -29,11 +29,13 @@ const lineLength = 69
 
 // elementLine returns 1 or 2 for a line that is meant as that line of a TLE, or else 0.
 func elementLine(line string) int {
-	if len(line) > 24 && (line[0] == '1' || line[0] == '2') && (line[1] == ' ' || line[1] == '\t' || line[1] == "\u00a0"[0]) &&
-		strings.Contains(line, ".") && !strings.ContainsAny(line, ",;") && len(strings.Fields(line)[1]) <= 6 && strings.ContainsAny(strings.Fields(line)[1], "0123456789") {
-		return int(line[0] - '0')
+	if len(line) < 25 || !strings.HasPrefix(line, "1 ") && !strings.HasPrefix(line, "2 ") || !strings.Contains(line, ".") {
+		return 0
 	}
-	return 0
+	if id := strings.Fields(line)[1]; len(id) > 6 || !strings.ContainsAny(id, "0123456789") {
+		return 0 // a name such as "1 KUNS-PF"
+	}
+	return int(line[0] - '0')
 }
 
 func hasElementLines(text string) bool {

@@ -38,6 +38,7 @@ func newValidateCommand() *cobra.Command {
 			if err != nil {
 				return usage(err)
 			}
+			printWarnings(command.ErrOrStderr(), constellation.Warnings)
 			summary := summariseScenario(loaded, len(constellation.Nodes))
 			if asJSON {
 				return printJSON(command.OutOrStdout(), summary)

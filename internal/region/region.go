@@ -5,7 +5,6 @@ import (
 	"math"
 
 	"github.com/paulmach/orb"
-	"github.com/paulmach/orb/planar"
 )
 
 // Region is a union of polygons whose edges are straight in longitude and latitude.
@@ -30,7 +29,7 @@ func Box(south, north, west, east float64) Region {
 	return Region{Name: "box", Polygons: []Polygon{{Rings: bound.ToPolygon(), Bound: bound}}}
 }
 
-// Contains reports whether the point lies in the region, edges included.
+// Contains reports whether the point lies in the region.
 func (r Region) Contains(latDeg, lonDeg float64) bool {
 	for i := range r.Polygons {
 		polygon := &r.Polygons[i]
@@ -39,10 +38,27 @@ func (r Region) Contains(latDeg, lonDeg float64) bool {
 		}
 		lon := lonDeg + 360*math.Ceil((polygon.Bound.Min.Lon()-lonDeg)/360)
 		for ; lon <= polygon.Bound.Max.Lon(); lon += 360 {
-			if planar.PolygonContains(polygon.Rings, orb.Point{lon, latDeg}) {
+			if polygon.contains(lon, latDeg) {
 				return true
 			}
 		}
 	}
 	return false
+}
+
+// contains counts the edges that a ray to the east crosses, those of holes too.
+// Package planar would work out each ring's bounds again on every call, and the
+// simulator makes one for each satellite and slot.
+func (p *Polygon) contains(lon, lat float64) bool {
+	lat = min(lat, math.Nextafter(90, 0)) // the pole itself lies on an edge
+	inside := false
+	for _, ring := range p.Rings {
+		for i := 1; i < len(ring); i++ {
+			a, b := ring[i-1], ring[i]
+			if (a[1] > lat) != (b[1] > lat) && lon < a[0]+(lat-a[1])/(b[1]-a[1])*(b[0]-a[0]) {
+				inside = !inside
+			}
+		}
+	}
+	return inside
 }

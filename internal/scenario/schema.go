@@ -172,7 +172,7 @@ func (r *reader) advise(parent key, form *spec, unknown *node) string {
 	}
 	elsewhere := slices.DeleteFunc(rootSpec().paths("."), func(path string) bool { return !strings.HasSuffix(path, "."+name) })
 	closest := textfile.Closest(name, form.keys())
-	if len(elsewhere) > 0 && (closest == "" || len(elsewhere) == 1) {
+	if len(elsewhere) > 0 && closest == "" {
 		for i, path := range elsewhere {
 			elsewhere[i] = key{path: path[1:]}.String()
 		}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/phoenix-testbed/testbed/internal/textfile"
 	"github.com/phoenix-testbed/testbed/internal/units"
@@ -30,7 +31,7 @@ var traceColumns = textfile.Columns{
 	{Name: "size"}, {Name: "size_bytes"}, {Name: "size_mb"},
 	{Name: "compute"}, {Name: "compute_s"},
 	{Name: "deadline"}, {Name: "deadline_s"},
-	{Name: "id"}, {Name: "note", Aliases: []string{"notes", "comment"}},
+	{Name: "id"}, {Name: "note", Aliases: []string{"notes", "comment", "comments", "remark", "remarks", "description", "name"}},
 }
 
 // ReadTrace reads a CSV file of tasks, in order of time.
@@ -69,6 +70,11 @@ func readTraceRow(row textfile.Row) (task TraceRow, err error) {
 	if task.From == "" {
 		return task, row.Errorf("from", "the value is missing")
 	}
+	for _, column := range [...]string{"at", "at_s"} {
+		if _, present := row.Cells[column]; present && row.Cells["at"]+row.Cells["at_s"] == "" {
+			return task, row.Errorf(column, "the value is missing")
+		}
+	}
 	if task.Size, err = traceValue(row, units.ParseBytes, 100*units.MB, "size", "size_bytes", "size_mb"); err != nil {
 		return task, err
 	}
@@ -103,8 +109,11 @@ func traceValue[T any](row textfile.Row, parser func(string) (T, error), value T
 	}
 	return textfile.Cell(row, filled[0], func(text string) (T, error) {
 		_, unit, named := strings.Cut(filled[0], "_")
-		if !named {
+		if !named || strings.TrimRightFunc(text, unicode.IsLetter) != text {
 			return parser(text)
+		}
+		if before, after, _ := strings.Cut(text, ","); unit == "bytes" && len(after) == 3 {
+			text = before + after // bytes have no fractions
 		}
 		number, err := row.Number(text)
 		if err != nil {

@@ -201,15 +201,15 @@ func (n *node) walk(steps []string, value func() (*node, error)) error {
 			continue
 		}
 		replacement, err := value()
-		if err != nil {
-			return err
-		}
 		if replacement == nil {
 			// The tombstone lets a mistyped key be refused even here.
 			replacement = &node{tag: removed}
 		}
 		replacement.key = target.key
 		*target = *replacement
+		if err != nil {
+			return err
+		}
 	}
 	return nil
 }

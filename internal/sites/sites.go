@@ -90,8 +90,8 @@ func readRows(file *textfile.File) ([]textfile.Row, error) {
 		if err != nil {
 			return nil, err
 		}
-		if unused := table.Unused(); unused != "" {
-			file.Warnf(table.HeaderLine, "ignored %s", unused)
+		if len(table.Ignored) > 0 {
+			file.Warnf(table.HeaderLine, "ignored the unknown columns %s", textfile.Some(table.Ignored, 6))
 		}
 		return table.Rows, nil
 	}
@@ -208,6 +208,9 @@ func readSite(row textfile.Row) (site Site, err error) {
 		if name := row.Cells[column]; name != "" {
 			site.Name = name
 		}
+	}
+	if slices.Contains([]string{"total", "totals", "grandtotal", "sum", "average"}, textfile.Fold(site.Name)) {
+		return site, row.Errorf("name", "%q looks like a spreadsheet's summary, not a station; remove or rename the row", site.Name)
 	}
 	if site.LatDeg, err = textfile.Cell(row, "lat", ParseLatitude); err != nil {
 		return site, err

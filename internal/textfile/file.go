@@ -65,8 +65,8 @@ func readAtMost(path string, limit units.Bytes) ([]byte, error) {
 	return data, err
 }
 
-// Decode turns bytes in UTF-8, UTF-16 or UTF-32 into text. Anything else is
-// read as Windows-1252, with a warning.
+// Decode turns bytes in UTF-8, UTF-16 or UTF-32 into text. Western text in
+// Windows-1252 is read with a warning.
 func Decode(name string, data []byte) (*File, error) {
 	file := &File{Name: name}
 	for _, packed := range [][2]string{
@@ -79,12 +79,7 @@ func Decode(name string, data []byte) (*File, error) {
 			return nil, file.Errorf(0, "the file is %s", packed[1])
 		}
 	}
-	source := wideEncoding(data)
-	legacy := source == nil && !utf8.Valid(data)
-	if legacy {
-		source = charmap.Windows1252
-	}
-	if source != nil {
+	if source := wideEncoding(data); source != nil {
 		var err error
 		if data, err = source.NewDecoder().Bytes(data); err != nil {
 			return nil, file.Errorf(0, "%w; save the file as UTF-8", err)
@@ -96,11 +91,37 @@ func Decode(name string, data []byte) (*File, error) {
 	if at := strings.IndexByte(file.Text, 0); at >= 0 {
 		return nil, file.Errorf(file.LineAt(at), "this is binary data, not text")
 	}
-	if legacy {
-		at := strings.IndexFunc(file.Text, func(r rune) bool { return r >= utf8.RuneSelf })
-		file.Warnf(file.LineAt(at), "the file is not UTF-8 and was read as Windows-1252; save it as UTF-8 if names look wrong")
+	if strings.TrimSpace(file.Text) == "" {
+		return nil, file.Errorf(0, "the file is empty")
+	}
+	if !utf8.ValidString(file.Text) {
+		return file, file.decodeLegacy()
 	}
 	return file, nil
+}
+
+// decodeLegacy reads the bytes that are not UTF-8 as Windows-1252. Western text
+// has few accents in a row, so a longer run shows some other code page.
+func (f *File) decodeLegacy() error {
+	var text strings.Builder
+	first, run := -1, 0
+	for at, r := range f.Text {
+		if run++; r < utf8.RuneSelf {
+			run = 0
+		}
+		if r == utf8.RuneError && !strings.HasPrefix(f.Text[at:], "\ufffd") {
+			if run > 3 {
+				return f.Errorf(f.LineAt(at), "the text is in a code page that cannot be told from its bytes; save the file as UTF-8")
+			}
+			if r = charmap.Windows1252.DecodeByte(f.Text[at]); first < 0 {
+				first = at
+			}
+		}
+		text.WriteRune(r)
+	}
+	f.Warnf(f.LineAt(first), "the file is not UTF-8 and was read as Windows-1252; save it as UTF-8 if names look wrong")
+	f.Text = text.String()
+	return nil
 }
 
 // wideEncoding goes by the byte-order mark, or else by the zero byte of a first ASCII character.

@@ -50,7 +50,7 @@ func (f *File) IsJSON() bool {
 		rest = strings.TrimSpace(rest)
 		return rest == "" || strings.ContainsRune(`{[]"`, rune(rest[0]))
 	}
-	return strings.HasPrefix(text, "{")
+	return strings.HasPrefix(text, "{") || strings.HasPrefix(text, "/") && strings.Contains(text, "{")
 }
 
 // JSON parses the file. Several values in a row, as in JSON Lines, make an array.

@@ -3,7 +3,6 @@ package textfile
 import (
 	"encoding/csv"
 	"errors"
-	"fmt"
 	"io"
 	"slices"
 	"strings"
@@ -48,7 +47,9 @@ func (f *File) Table(columns Columns, layout Layout) (*Table, error) {
 				continue
 			}
 			// A row as wide as the data is no title, but a header that we do not know.
-			if pass == 1 && slices.ContainsFunc(top[:first], func(r record) bool { return !r.isComment() && r.filled() >= top[first].filled() }) {
+			if pass == 1 && slices.ContainsFunc(top[:first], func(r record) bool {
+				return !r.isComment() && r.numbers() < 2 && r.filled() >= top[first].filled()
+			}) {
 				continue
 			}
 			return f.table(delimiter, first, recognise(top[first].cells), pass == 0)
@@ -61,17 +62,11 @@ func (f *File) Table(columns Columns, layout Layout) (*Table, error) {
 		}
 	}
 	line, text := f.firstLine()
-	if line == 0 {
-		return nil, f.Errorf(0, "%w: the file is empty", ErrNoHeader)
-	}
 	return nil, f.Errorf(line, "%w: the file starts with %s; name the columns, among them %s", ErrNoHeader, Excerpt(text), strings.Join(required, ", "))
 }
 
 func (f *File) firstLine() (int, string) {
 	rest := strings.TrimLeftFunc(f.Text, unicode.IsSpace)
-	if rest == "" {
-		return 0, ""
-	}
 	text, _, _ := strings.Cut(rest, "\n")
 	return f.LineAt(len(f.Text) - len(rest)), text
 }
@@ -181,7 +176,12 @@ func cleanCell(cell string) string {
 	return cell
 }
 
-func (r record) isComment() bool { return strings.HasPrefix(r.cells[0], "#") }
+// isComment is false for a spreadsheet's errors, such as #N/A and #REF!.
+func (r record) isComment() bool {
+	first := r.cells[0]
+	failed := first == "#N/A" || first == strings.ToUpper(first) && strings.ContainsAny(first, "!?") || strings.Trim(first, "#") == "" && r.numbers() > 0
+	return strings.HasPrefix(first, "#") && !failed
+}
 
 // width leaves out empty cells at the end, which spreadsheets add freely.
 func (r record) width() int {
@@ -211,11 +211,3 @@ func (r record) count(holds func(string) bool) int {
 }
 
 func numeric(cell string) bool { return cell != "" && strings.Trim(cell, "0123456789.,+-") == "" }
-
-// Unused describes the ignored headings, or returns "".
-func (t *Table) Unused() string {
-	if len(t.Ignored) == 0 {
-		return ""
-	}
-	return fmt.Sprintf("unknown columns %s", Some(t.Ignored, 6))
-}

@@ -12,7 +12,7 @@ func Closest(word string, known []string) string {
 	if len(word) > 64 {
 		return ""
 	}
-	best, bestDistance := "", len(word)/3+2
+	best, bestDistance := "", min(len(word)/3+2, 4)
 	for _, candidate := range known {
 		folded := Fold(candidate)
 		distance := levenshtein.ComputeDistance(word, folded)
