@@ -59,7 +59,7 @@ func (l *lab) wirefilter() (a, b *Namespace) {
 		check(l.t, ns.Do(command.Start))
 		l.t.Cleanup(func() { _, _ = command.Process.Kill(), command.Wait() })
 	}
-	start(a, pipes[0][0], pipes[3][1], []*os.File{pipes[2][0], pipes[1][1]}, "wirefilter", "-d", fmt.Sprint(hopDelay.Milliseconds()))
+	start(a, pipes[0][0], pipes[1][1], []*os.File{pipes[2][0], pipes[3][1]}, "wirefilter", "-d", fmt.Sprint(hopDelay.Milliseconds()))
 	for i, ns := range []*Namespace{a, b} {
 		start(ns, pipes[2*i+1][0], pipes[2*i][1], nil, "vde_plug", "tap://wire")
 		testenv.Eventually(l.t, "the tap", func() bool {

@@ -24,6 +24,9 @@ const (
 type Config struct {
 	Backend Backend // default Auto; the hosts at both ends of a tunnel need the same one
 	MTU     int     // of every link; default 1500. See TunnelMTU
+	// Tunnels says that some paths cross hosts. It only affects speed: TCP's
+	// packets then stay within 64 KiB, since a tunnel splits larger ones into frames.
+	Tunnels bool
 
 	// QueueTime sizes the buffer before each link: what its rate sends in this time. Default 100 ms.
 	QueueTime time.Duration

@@ -119,7 +119,7 @@ func TestTunnelIsALinkLikeAnyOther(t *testing.T) {
 
 	state := State{Up: true, AB: Shape{RateBps: 20e6, Delay: 40 * time.Millisecond}, BA: Shape{Delay: 20 * time.Millisecond}}
 	half := func(host, other *Namespace, self, mtu int) (*lab, error) {
-		l := newLab(t, Config{MTU: mtu})
+		l := newLab(t, Config{MTU: mtu, Tunnels: true})
 		ns, err := l.addScratch(testNode(self, false))
 		check(t, err)
 		l.nodes = []*Namespace{ns}

@@ -77,11 +77,11 @@ func (n *Network) createLink(spec LinkSpec) (*Link, error) {
 	link.ports = []*port{a, b}
 	// Moving an interface between namespaces takes milliseconds, so each end is born in its own.
 	return link, b.ns.withFD(func(fd int) error {
-		peer := nested(nl.VETH_INFO_PEER, append(b.identity(), uint32Attr(unix.IFLA_NET_NS_FD, uint32(fd)))...)
+		peer := nested(nl.VETH_INFO_PEER, append(b.vethIdentity(), uint32Attr(unix.IFLA_NET_NS_FD, uint32(fd)))...)
 		return a.ns.do(request{
 			what:   fmt.Sprintf("make the veth pair %s and %s to %s", a.name, b.name, b.ns.node.Name),
 			module: "veth", kind: unix.RTM_NEWLINK, flags: create,
-			parts: append(a.identity(), kindAttr("veth", peer)),
+			parts: append(a.vethIdentity(), kindAttr("veth", peer)),
 		})
 	})
 }

@@ -86,7 +86,7 @@ func refuseOwnNamespace(fd int) error {
 
 // setUp runs inside the namespace.
 func (ns *Namespace) setUp() (err error) {
-	if err := writeSysctls(ns.network.routerSysctls(ns.hasIPv6())); err != nil {
+	if err := ns.network.proc.write(ns.network.routerSysctls(ns.hasIPv6())...); err != nil {
 		return err
 	}
 	if ns.control, err = openSocket(unix.NETLINK_ROUTE); err != nil {

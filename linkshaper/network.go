@@ -15,6 +15,7 @@ type Network struct {
 	config Config // with defaults filled, and Backend never Auto
 	tcp    congestionControl
 	delays *delayLine // nil with Netem
+	proc   procMount
 
 	// Interface indexes are unique in the network. The kernel hashes routes by
 	// them, and is slow to notice carrier changes if both ends share one.
@@ -74,6 +75,7 @@ func (n *Network) Close() error {
 	for _, ns := range n.allNamespaces() {
 		ns.close()
 	}
+	n.proc.close()
 	return err
 }
 

@@ -245,8 +245,8 @@ func TestRepeatedConcurrentUseLeaksNothing(t *testing.T) {
 	const spokes = 6
 	round := func(t *testing.T) {
 		l := newLab(t, Config{})
-		before := descriptors(t)
 		hub := l.add()
+		before := descriptors(t)
 		var group sync.WaitGroup
 		errs := make([]error, spokes)
 		for i := range spokes {
@@ -254,8 +254,8 @@ func TestRepeatedConcurrentUseLeaksNothing(t *testing.T) {
 		}
 		group.Wait()
 		check(t, errors.Join(errs...))
-		if got := descriptors(t) - before; got > 2*(spokes+1) {
-			t.Errorf("%d namespaces hold %d descriptors", spokes+1, got)
+		if got := descriptors(t) - before; got > 2*spokes {
+			t.Errorf("%d namespaces hold %d descriptors", spokes, got)
 		}
 		check(t, hub.Do(func() error {
 			interfaces, err := net.Interfaces()

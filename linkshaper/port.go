@@ -69,6 +69,15 @@ func (p *port) identity() []part {
 	}
 }
 
+// vethIdentity lets TCP over IPv4 exceed 64 KiB a packet, which halves the CPU that a
+// gigabit takes. Kernels before 6.3 ignore the attribute.
+func (p *port) vethIdentity() []part {
+	if p.ns.network.config.Tunnels {
+		return p.identity()
+	}
+	return append(p.identity(), uint32Attr(unix.IFLA_GSO_IPV4_MAX_SIZE, bigTCPBytes))
+}
+
 func (p *port) wrap(err error) error {
 	if err == nil {
 		return nil

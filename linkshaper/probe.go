@@ -76,9 +76,11 @@ func probeCongestionControl(config Config) (tcp congestionControl, err error) {
 		return tcp, err
 	}
 	defer unix.Close(fd)
+	var proc procMount
+	defer proc.close()
 	err = inNamespace(fd, func() error {
 		if wanted := config.CongestionControl; wanted != "" {
-			if writeSysctl(congestionSysctl, wanted) == nil {
+			if proc.write(sysctl{name: congestionSysctl, value: wanted}) == nil {
 				tcp = congestionControl{name: wanted, bySysctl: true}
 				return nil
 			}
@@ -87,7 +89,7 @@ func probeCongestionControl(config Config) (tcp congestionControl, err error) {
 				return nil
 			}
 		}
-		inherited, err := os.ReadFile(sysctlRoot + congestionSysctl)
+		inherited, err := os.ReadFile("/proc/" + sysctlDir + congestionSysctl)
 		tcp.name = strings.TrimSpace(string(inherited))
 		return err
 	})

@@ -22,13 +22,14 @@ type bucket struct {
 
 const (
 	// burstTime is how far a link may run ahead of its rate, to make up for
-	// late timers. It also bounds the size of a packet: the kernel passes up to
-	// 64 KiB of a TCP stream around as one GSO packet, which is what makes fast
+	// late timers. It also bounds the size of a packet: the kernel passes many
+	// frames of a TCP stream around as one GSO packet, which is what makes fast
 	// links cheap, but a slow link must deliver the frames one by one.
 	burstTime = 4 * time.Millisecond
 
-	// A full GSO packet, with the headers of all its frames, is smaller.
-	largestPacketBytes = 72 << 10
+	// The largest GSO packet, and a bound on it with the headers of all its frames.
+	bigTCPBytes        = 240 << 10
+	largestPacketBytes = 256 << 10
 	// Room for TCP's first window, however slow the link.
 	minQueueFrames = 20
 	ethernetHeader = 14

@@ -37,7 +37,7 @@ func openSocket(protocol int) (socket, error) {
 	for _, option := range []int{unix.NETLINK_CAP_ACK, unix.NETLINK_EXT_ACK} {
 		if err := unix.SetsockoptInt(fd, unix.SOL_NETLINK, option, 1); err != nil {
 			unix.Close(fd)
-			return noSocket, fmt.Errorf("set netlink options: %w; Linux 4.19 or later is needed", err)
+			return noSocket, fmt.Errorf("set netlink options: %w; Linux 5.0 or later is needed", err)
 		}
 	}
 	return socket(fd), nil

@@ -5,12 +5,14 @@ package linkshaper
 import (
 	"errors"
 	"fmt"
+	"os"
+	"sync"
 
 	"golang.org/x/sys/unix"
 )
 
 // Files below it belong to the network namespace of the thread that opens them.
-const sysctlRoot = "/proc/sys/net/"
+const sysctlDir = "sys/net/"
 
 type sysctl struct {
 	name, value string
@@ -56,21 +58,82 @@ func (n *Network) routerSysctls(ipv6 bool) []sysctl {
 	}...)
 }
 
-func writeSysctls(settings []sysctl) error {
+// procMount is the /proc through which sysctls are written.
+//
+// The kernel caches each namespace's sys/net/ipv4 under the same name, and
+// compares them all on every miss, so that setting up n namespaces through one
+// mount takes time in n². A private mount, attached nowhere and replaced now
+// and then, takes its cache with it. Where none can be had, /proc serves.
+type procMount struct {
+	mu   sync.RWMutex
+	dir  *os.File
+	uses int
+}
+
+const usesOfAMount = 64
+
+// write sets sysctls in the network namespace of the calling thread.
+func (m *procMount) write(settings ...sysctl) error {
+	if err := m.renew(); err != nil {
+		return explain("open /proc", "", err)
+	}
+	m.mu.RLock()
+	defer m.mu.RUnlock()
 	for _, setting := range settings {
-		err := writeSysctl(setting.name, setting.value)
+		err := writeAt(int(m.dir.Fd()), sysctlDir+setting.name, setting.value)
+		if err == nil || setting.optional && errors.Is(err, unix.ENOENT) {
+			continue
+		}
 		if errors.Is(err, unix.EROFS) {
-			return fmt.Errorf("cannot set %s%s in the namespace: %w; mount /proc/sys read-write", sysctlRoot, setting.name, err)
+			err = fmt.Errorf("%w; mount /proc/sys read-write", err)
 		}
-		if err != nil && (!setting.optional || !errors.Is(err, unix.ENOENT)) {
-			return explain("set "+sysctlRoot+setting.name+" in the namespace", "", err)
-		}
+		return explain("set /proc/"+sysctlDir+setting.name+" in the namespace", "", err)
 	}
 	return nil
 }
 
-func writeSysctl(name, value string) error {
-	fd, err := unix.Open(sysctlRoot+name, unix.O_WRONLY|unix.O_CLOEXEC, 0)
+func (m *procMount) renew() error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.uses++; m.dir != nil && m.uses%usesOfAMount != 0 {
+		return nil
+	}
+	dir, err := mountProc()
+	if err != nil {
+		if dir, err = os.Open("/proc"); err != nil {
+			return err
+		}
+	}
+	m.close()
+	m.dir = dir
+	return nil
+}
+
+func (m *procMount) close() {
+	if m.dir != nil {
+		m.dir.Close()
+		m.dir = nil
+	}
+}
+
+func mountProc() (*os.File, error) {
+	context, err := unix.Fsopen("proc", unix.FSOPEN_CLOEXEC)
+	if err != nil {
+		return nil, err
+	}
+	defer unix.Close(context)
+	if err := unix.FsconfigCreate(context); err != nil {
+		return nil, err
+	}
+	fd, err := unix.Fsmount(context, unix.FSMOUNT_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	return os.NewFile(uintptr(fd), "proc"), nil
+}
+
+func writeAt(dir int, name, value string) error {
+	fd, err := unix.Openat(dir, name, unix.O_WRONLY|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return err
 	}

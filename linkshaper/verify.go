@@ -9,14 +9,13 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"net"
-	"net/netip"
 	"runtime"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 )
@@ -59,18 +58,16 @@ type kernelState struct {
 	interfaces []netlink.Link
 	addrs      []netlink.Addr
 	qdiscs     []netlink.Qdisc
-	neighbours []netlink.Neigh
 	routes     []nextHop
 }
 
 func (ns *Namespace) readState(handle *netlink.Handle) (kernelState, error) {
 	var k kernelState
-	var errs [5]error
+	var errs [4]error
 	k.interfaces, errs[0] = retryDump(handle.LinkList)
 	k.addrs, errs[1] = retryDump(func() ([]netlink.Addr, error) { return handle.AddrList(nil, netlink.FAMILY_ALL) })
 	k.qdiscs, errs[2] = retryDump(func() ([]netlink.Qdisc, error) { return handle.QdiscList(nil) })
-	k.neighbours, errs[3] = retryDump(func() ([]netlink.Neigh, error) { return handle.NeighList(0, netlink.FAMILY_ALL) })
-	k.routes, errs[4] = ns.readRoutes(handle)
+	k.routes, errs[3] = ns.readRoutes(handle)
 	return k, explain("read the kernel's state", "", cmp.Or(errs[:]...))
 }
 
@@ -87,12 +84,12 @@ func (ns *Namespace) verify() error {
 		return ns.wrap(err)
 	}
 	for _, addr := range ns.node.addrs() {
-		if !ns.hasDevice && !slices.ContainsFunc(k.addrs, func(a netlink.Addr) bool { return sameAddr(a.IP, addr) }) {
+		if !ns.hasDevice && !slices.ContainsFunc(k.addrs, func(a netlink.Addr) bool { return a.IP.Equal(addr.AsSlice()) }) {
 			return ns.wrap(fmt.Errorf("the address %v is missing", addr))
 		}
 	}
 	for _, p := range ns.sortedPorts() {
-		if err := cmp.Or(k.checkInterface(p), k.checkShape(p), k.checkNeighbours(p)); err != nil {
+		if err := cmp.Or(k.checkInterface(p), k.checkShape(p), p.checkNeighbours()); err != nil {
 			return p.wrap(err)
 		}
 	}
@@ -107,8 +104,6 @@ func (ns *Namespace) verify() error {
 	}
 	return nil
 }
-
-func sameAddr(ip net.IP, addr netip.Addr) bool { return ip.Equal(addr.AsSlice()) }
 
 func (k kernelState) checkInterface(p *port) error {
 	i := slices.IndexFunc(k.interfaces, func(l netlink.Link) bool { return l.Attrs().Index == int(p.index) })
@@ -159,16 +154,25 @@ func (k kernelState) checkShape(p *port) error {
 	return nil
 }
 
-func (k kernelState) checkNeighbours(p *port) error {
+// checkNeighbours asks for each entry, since a listing walks those of all namespaces.
+func (p *port) checkNeighbours() error {
 	if !p.switchedOn {
 		return nil
 	}
 	for _, gateway := range p.gateways() {
-		if !slices.ContainsFunc(k.neighbours, func(n netlink.Neigh) bool {
-			return n.LinkIndex == int(p.index) && n.State == unix.NUD_PERMANENT &&
-				sameAddr(n.IP, gateway) && bytes.Equal(n.HardwareAddr, hardwareAddr(p.peer))
-		}) {
-			return fmt.Errorf("its neighbour %v is missing", gateway)
+		right := false
+		get := request{what: "find its neighbour " + gateway.String(), kind: unix.RTM_GETNEIGH, flags: unix.NLM_F_ACK, parts: []part{
+			&netlink.Ndmsg{Family: uint8(family(gateway)), Index: uint32(p.index)}, nl.NewRtAttr(unix.NDA_DST, gateway.AsSlice()),
+		}}
+		err := p.ns.control.ask(get, func(body []byte) {
+			entry, err := netlink.NeighDeserialize(body)
+			right = err == nil && entry.State == unix.NUD_PERMANENT && bytes.Equal(entry.HardwareAddr, hardwareAddr(p.peer))
+		})
+		if err != nil {
+			return err
+		}
+		if !right {
+			return fmt.Errorf("its neighbour %v has been changed", gateway)
 		}
 	}
 	return nil
