@@ -14,7 +14,12 @@ links:
 power: {solar: 120W, basic: 4W, isl: 10W, gsl: 16W, compute: 60W, battery: 60Wh, gsl_when: linked}
 scheduler: phoenix
 workloads:
-  - {preset: ship-detection}
+  # Both values are fitted: the paper gives neither, and its results are out of
+  # reach with the preset's whole Atlantic (more work than sunlight) or its
+  # 100 MB (more traffic than the ISLs carry).
+  - preset: ship-detection
+    region: {south: 0, north: 60, west: -65, east: -15}
+    size: 10MB
 ground_stations:
   min_elevation: 25
   antennas: 1 # a SatNOGS station follows one satellite at a time
