@@ -7,7 +7,7 @@ warmup: 3h40m # two orbits
 # At full size this is about 70 images of 100 MB a second. Sizes and link rates
 # shrink together, which keeps transfer times, and time runs slower.
 payload_scale: 0.01
-dilation: 2
+dilation: 10
 constellation:
   shells:
     - {pattern: star, planes: 18, per_plane: 40, altitude: 1200km, inclination: 87.9, phasing: 9}

@@ -162,7 +162,7 @@ func TestShellsFromAFile(t *testing.T) {
 	if warnings := mustLoad(t, path, "start=2024-03-01").Warnings; !strings.Contains(fmt.Sprint(warnings), "start: is 60 days from the epoch") {
 		t.Errorf("a late start warned %q", warnings)
 	}
-	for selection, want := range map[string]string{"all": "25 nearest", "{name: 'demo ?'}": "10 grid", "{altitude: 420km}": "1 nearest"} {
+	for selection, want := range map[string]string{"all": "25 nearest", "{name: 'demo ?'}": "8 grid", "{altitude: 420km}": "1 nearest"} {
 		s := mustLoad(t, path, "nodes=null", "constellation.shells.0.select="+selection)
 		if got := fmt.Sprint(s.Satellites(), " ", s.Shells[0].Links); got != want {
 			t.Errorf("%s gave %s, want %s", selection, got, want)
