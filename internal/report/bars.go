@@ -46,7 +46,7 @@ func (b bar) DataRange() (xMin, xMax, yMin, yMax float64) { return b.x0, b.x1, b
 // Thumbnail implements plot.Thumbnailer.
 func (b bar) Thumbnail(c *draw.Canvas) {
 	c.SetColor(b.fill)
-	c.Fill(c.Rectangle.Path())
+	c.Fill(c.Path())
 }
 
 // categories labels the whole numbers from 0 on an axis.

@@ -101,7 +101,7 @@ func (f *figure) line(label string, points plotter.XYs, style draw.LineStyle, st
 func (f *figure) draw(canvas vg.Canvas) {
 	c := draw.NewCanvas(canvas, f.width, f.height())
 	c.SetColor(color.White)
-	c.Fill(c.Rectangle.Path())
+	c.Fill(c.Path())
 	places, height := f.placeLegend()
 	style := textStyle(9)
 	style.YAlign = text.YCenter

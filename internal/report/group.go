@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
 const schedulerKey = "scheduler"
@@ -146,11 +148,26 @@ var (
 	digits  = regexp.MustCompile(`\d+`)
 )
 
-// compareValues puts seasons in their order, and 5W before 30W.
+// magnitude reads a value whose digits alone do not give its order.
+func magnitude(text string) (float64, bool) {
+	if number, err := strconv.ParseFloat(text, 64); err == nil {
+		return number, true
+	}
+	if duration, err := time.ParseDuration(text); err == nil {
+		return duration.Seconds(), true
+	}
+	if rate, err := units.ParseRate(text); err == nil {
+		return float64(rate), true
+	}
+	size, err := units.ParseBytes(text)
+	return float64(size), err == nil
+}
+
+// compareValues puts seasons in their order, 5W before 30W, and 100Mbps before 1Gbps.
 func compareValues(a, b string) int {
-	x, errX := strconv.ParseFloat(a, 64)
-	y, errY := strconv.ParseFloat(b, 64)
-	if errX == nil && errY == nil {
+	x, okX := magnitude(a)
+	y, okY := magnitude(b)
+	if okX && okY {
 		return cmp.Or(cmp.Compare(x, y), cmp.Compare(a, b))
 	}
 	key := func(text string) string {

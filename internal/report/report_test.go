@@ -137,6 +137,14 @@ func TestOnlyLikeRunsShareAFigure(t *testing.T) {
 	equal(t, "one sky", s.sunlitFigures()[0].series, 1)
 }
 
+func TestValuesAreInTheirNaturalOrder(t *testing.T) {
+	for _, pair := range [][2]string{{"summer", "autumn"}, {"30s", "1m"}, {"100Mbps", "1Gbps"}, {"500kB", "2MB"}, {"5 W", "30 W"}, {"0.25", "0.5"}} {
+		if compareValues(pair[0], pair[1]) >= 0 {
+			t.Errorf("%s is not before %s", pair[0], pair[1])
+		}
+	}
+}
+
 func TestPageAndFigures(t *testing.T) {
 	root, out := t.TempDir(), filepath.Join(t.TempDir(), "out")
 	const hostile = `<b>é&`

@@ -117,6 +117,8 @@ func (s *study) sunlitFigures() []*figure {
 			name := label(dimensions, r)
 			if slices.ContainsFunc(skies, func(other *run) bool { return other != r && label(dimensions, other) == name }) {
 				name += ", " + r.legend()
+			} else if r.State != results.Complete {
+				name += " (partial)"
 			}
 			f.line(shorten(name, 56), cdf(r.satellites, func(s results.Satellite) float64 { return 100 * s.SunlitRatio }), pen(i).line(), plotter.PostStep)
 		}

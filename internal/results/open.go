@@ -172,7 +172,7 @@ func (r *Results) taskRows(visit func(record.Task)) error {
 		task := record.Task{
 			ID: uint64(c.integer()), Source: c.text(), Destination: c.text(), Decision: oneOf(c, decisions),
 			SizeBytes: c.integer(), Hops: int(c.integer()),
-			Created: record.At(c.knownSeconds()), Transfer: c.seconds(), ComputeStart: c.seconds(), Finished: c.seconds(), Deadline: c.seconds(),
+			Created: c.seconds(), Transfer: c.seconds(), ComputeStart: c.seconds(), Finished: c.seconds(), Deadline: c.seconds(),
 			Status: oneOf(c, statuses), PredictedTransfer: c.seconds(), Workload: c.text(), Compute: c.seconds(),
 			Sunlit: c.boolean(), Delivered: c.seconds(), Retries: int(c.integer()), Note: c.text(),
 		}

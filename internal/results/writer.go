@@ -81,7 +81,7 @@ func Create(dir string, sc *scenario.Scenario, run Run) (*Writer, error) {
 	w.probes = create(probesFile, probesHeader)
 	w.events = create(eventsFile, "")
 	if w.err == nil {
-		w.check(sc.Save(dir))
+		w.keep(sc.Save(dir))
 	}
 	// summary.json comes last, so a folder that has one is whole.
 	if err := w.Checkpoint(0, nil, record.Fidelity{}); err != nil {
@@ -118,8 +118,8 @@ func (w *Writer) SetRun(run Run) {
 func (w *Writer) Task(task record.Task) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if !slices.Contains(statuses, task.Status) {
-		return w.check(fmt.Errorf("task %d has the status %q", task.ID, task.Status))
+	if !slices.Contains(statuses, task.Status) || !slices.Contains(decisions, task.Decision) {
+		return w.check(fmt.Errorf("task %d has the status %q and the decision %q", task.ID, task.Status, task.Decision))
 	}
 	if !w.closed {
 		w.tally.add(task)
@@ -234,7 +234,7 @@ func (w *Writer) Close(end End) (Summary, error) {
 		s.State = Interrupted
 	}
 	if w.err == nil && w.save() == nil {
-		w.check(os.Remove(filepath.Join(w.dir, checkpointFile)))
+		w.keep(os.Remove(filepath.Join(w.dir, checkpointFile)))
 	}
 	if w.err != nil {
 		// Rows are missing, so the folder must be counted again from what it holds.
@@ -246,11 +246,15 @@ func (w *Writer) Close(end End) (Summary, error) {
 	return w.summarize(w.satellites()), w.err
 }
 
-// check keeps the first error, and returns it.
-func (w *Writer) check(err error) error {
+// keep holds on to the first error.
+func (w *Writer) keep(err error) {
 	if err != nil && w.err == nil {
 		w.err = fmt.Errorf("write results: %w%s", err, diskAdvice(err))
 	}
+}
+
+func (w *Writer) check(err error) error {
+	w.keep(err)
 	return w.err
 }
 
@@ -272,7 +276,7 @@ func (w *Writer) streams() []*stream {
 
 func (w *Writer) flush() error {
 	for _, s := range w.streams() {
-		w.check(s.Flush())
+		w.keep(s.Flush())
 	}
 	return w.err
 }
@@ -280,7 +284,7 @@ func (w *Writer) flush() error {
 func (w *Writer) closeStreams() {
 	for _, s := range w.streams() {
 		if s != nil {
-			w.check(s.file.Close())
+			w.keep(s.file.Close())
 		}
 	}
 }
