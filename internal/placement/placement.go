@@ -53,7 +53,7 @@ func divide(sizes []int, held int, weights []float64) []int {
 			size := sizes[len(hosts)]
 			nearer := math.Abs(float64(held+size)-share) <= math.Abs(float64(held)-share)
 			spare := len(sizes)-len(hosts) > hostsLeft
-			if !first && hostsLeft > 0 && !(nearer && spare) {
+			if !first && hostsLeft > 0 && (!nearer || !spare) {
 				break
 			}
 			hosts, held = append(hosts, host), held+size

@@ -152,7 +152,8 @@ func TestOnlyTheRunsOwnCredentialsAreAccepted(t *testing.T) {
 	other.ManagerCert = m.ticket.ManagerCert
 	_, ended := join(t, other, "stranger", 0)
 	select {
-	case <-ended:
+	case err := <-ended:
+		t.Logf("the stranger ended: %v", err)
 	case <-m.callers:
 		t.Fatal("the manager admitted a worker of another run")
 	}
