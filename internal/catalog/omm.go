@@ -112,7 +112,7 @@ func xmlRows(file *textfile.File) ([]textfile.Row, error) {
 		line, _ := decoder.InputPos()
 		var syntax *xml.SyntaxError
 		switch {
-		case err == io.EOF:
+		case errors.Is(err, io.EOF):
 			return rows, nil
 		case errors.As(err, &syntax):
 			return nil, file.Errorf(syntax.Line, "not valid XML: %s", syntax.Msg)

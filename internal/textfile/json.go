@@ -60,7 +60,7 @@ func (f *File) JSON() (Value, error) {
 	all := Value{Kind: Array, Line: 1}
 	for {
 		token, err := p.decoder.Token()
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			break
 		}
 		if err != nil {

@@ -146,7 +146,7 @@ func (f *File) records(delimiter rune, limit int) ([]record, error) {
 	var records []record
 	for len(records) < limit {
 		cells, err := reader.Read()
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			break
 		}
 		if err != nil {
