@@ -35,7 +35,7 @@ def decide(task):
         return {"to": "self", "start_s": sunrise}
 
     # These queries cross the emulated links.
-    names = [n["name"] for n in node["neighbours"] if n["kind"] == "satellite"]
+    names = [n["name"] for n in node["neighbors"] if n["kind"] == "satellite"]
     peers = call("energy?nodes=" + ",".join(names)) if names else []
     sunlit = [peer for peer in peers if peer["sunlit"]]
     if sunlit:

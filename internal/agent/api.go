@@ -57,7 +57,7 @@ type nodeJSON struct {
 	Lon        float64         `json:"lon"`
 	AltKm      float64         `json:"alt_km"`
 	Sunlit     bool            `json:"sunlit"`
-	Neighbours []neighbourJSON `json:"neighbours"`
+	Neighbours []neighbourJSON `json:"neighbors"`
 }
 
 type neighbourJSON struct {

@@ -1,0 +1,254 @@
+//go:build linux
+
+package e2e
+
+import (
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/phoenix-testbed/testbed/internal/action"
+	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/results"
+	"github.com/phoenix-testbed/testbed/internal/testenv"
+	"github.com/phoenix-testbed/testbed/test/harness"
+)
+
+const agentRing = `
+start: 2023-03-21T00:00:00Z
+duration: 1h
+constellation:
+  shells: [{pattern: delta, planes: 1, per_plane: 8, altitude: 2000km, inclination: 10}]
+`
+
+// startTask injects a task, and returns a function that waits for its row.
+func startTask(u *harness.User, flags ...string) func() record.Task {
+	var outcome harness.Outcome
+	var injecting sync.WaitGroup
+	injecting.Go(func() { outcome = u.Try(append([]string{"inject", "--wait", "--json"}, flags...)...) })
+	return func() (row record.Task) {
+		u.T.Helper()
+		injecting.Wait()
+		if err := json.Unmarshal([]byte(outcome.Stdout), &row); err != nil {
+			u.T.Fatalf("inject %q: %v: %+v", flags, err, outcome)
+		}
+		return row
+	}
+}
+
+func finishedTask(u *harness.User, flags ...string) record.Task {
+	u.T.Helper()
+	row := startTask(u, flags...)()
+	if !row.Finished.Known {
+		u.T.Fatalf("inject %q: %+v", flags, row)
+	}
+	return row
+}
+
+func bytesSentOn(u *harness.User, from, to string) uint64 {
+	u.T.Helper()
+	for _, neighbor := range harness.Ask[action.NodeAnswer](u, "node", from).Neighbors {
+		if neighbor.Name == to {
+			return neighbor.TxBytes
+		}
+	}
+	u.T.Fatalf("%s has no link to %s", from, to)
+	return 0
+}
+
+func TestSmallShowsAllFourDecisions(t *testing.T) {
+	testenv.Root(t)
+	t.Parallel()
+	u := harness.New(t)
+	// On a stalled machine queries time out, and their tasks stay where they are.
+	testenv.Measure(t, func() error {
+		out := filepath.Join(t.TempDir(), "out")
+		u.Do("up", "small", "--runtime", "native", "--duration", "15s", "--out", out)
+		folder, err := results.Open(out)
+		if err != nil {
+			t.Fatal(err)
+		}
+		seen := map[record.Decision]bool{}
+		err = folder.Tasks(func(task record.Task) {
+			sent := task.Decision == record.Ground || task.Decision == record.Peer
+			seen[task.Decision] = seen[task.Decision] || !sent || task.Transfer.Value > 0
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if !seen[record.Ground] || !seen[record.Local] || !seen[record.Deferred] || !seen[record.Peer] {
+			return fmt.Errorf("the decisions that were carried out are %v", seen)
+		}
+		return nil
+	})
+}
+
+func TestBaselinesDecideInsideTheNodes(t *testing.T) {
+	testenv.Root(t)
+	t.Parallel()
+	task := []string{"--from", "sat-0-0", "--size", "100kB", "--compute", "10ms"}
+	goesTo := func(u *harness.User, destinations ...string) error {
+		if row := finishedTask(u, task...); !slices.Contains(destinations, row.Destination) {
+			return fmt.Errorf("it did not go to %v: %+v", destinations, row)
+		}
+		return nil
+	}
+	up := func(t *testing.T, runtime, policy string) *harness.User {
+		u := harness.New(t)
+		// At the start sat-0-0 is above this station.
+		u.Up(runtime, agentRing+"ground_stations: {min_elevation: 5, sites: [{name: below, lat: 0, lon: -178}]}\nscheduler: "+policy)
+		return u
+	}
+	for _, c := range []struct {
+		policy, runtime string
+		destinations    []string
+	}{
+		{"local", "native", []string{"sat-0-0", "sat-0-0"}},
+		{"l2d2", "native", []string{"gs-below"}},
+		{"oec", "docker", []string{"sat-0-0", "sat-0-1", "sat-0-2"}},
+	} {
+		t.Run(c.policy, func(t *testing.T) {
+			u := up(t, c.runtime, c.policy)
+			for _, destination := range c.destinations {
+				if err := goesTo(u, destination); err != nil {
+					t.Error(err)
+				}
+			}
+		})
+	}
+	t.Run("mhspo", func(t *testing.T) {
+		u := up(t, "native", "mhspo")
+		testenv.Measure(t, func() error {
+			// A backlog makes the next task move on.
+			u.Do("inject", "--from", "sat-0-0", "--to", "sat-0-0", "--size", "1kB", "--compute", "20s")
+			return goesTo(u, "sat-0-1", "sat-0-7")
+		})
+	})
+}
+
+func TestATransferOutlivesAFailedSatelliteAndABrokenLink(t *testing.T) {
+	testenv.Root(t)
+	t.Parallel()
+	u := harness.New(t)
+	u.Up("native", `
+duration: 1h
+constellation:
+  shells: [{pattern: delta, planes: 6, per_plane: 8, altitude: 2000km, inclination: 30}]
+links: {isl: {rate: 20Mbps}}
+scheduler: local
+`)
+	const size = 4_000_000
+	// begin returns once a payload is on its way. If it has all arrived by the
+	// time of the test's next step, the attempt shows nothing and is repeated.
+	begin := func(from, via, to string) func() record.Task {
+		before := bytesSentOn(u, from, via)
+		wait := startTask(u, "--from", from, "--to", to, "--size", fmt.Sprint(size, "B"), "--compute", "1ms", "--deadline", "10m")
+		testenv.Eventually(t, "the payload to flow", func() bool { return bytesSentOn(u, from, via) > before+size/4 })
+		return wait
+	}
+
+	testenv.Measure(t, func() error {
+		wait := begin("sat-0-0", "sat-0-1", "sat-0-2")
+		u.Do("fail", "sat-0-1")
+		defer u.Do("recover", "sat-0-1")
+		failedAt := harness.Ask[action.StatusAnswer](u, "status").TimeS
+		row := wait()
+		if row.Status != record.OnTime {
+			t.Fatalf("after a failure in mid-path: %+v", row)
+		}
+		if row.ComputeStart.Value.Seconds() <= failedAt {
+			return fmt.Errorf("the payload arrived before the failure at %v s: %+v", failedAt, row)
+		}
+		return nil
+	})
+
+	testenv.Measure(t, func() error {
+		before := bytesSentOn(u, "sat-3-0", "sat-3-1")
+		wait := begin("sat-3-0", "sat-3-1", "sat-3-1")
+		// Routes stay on a link that loses everything, so the connection must break.
+		u.Do("shape", "sat-3-0", "sat-3-1", "--loss", "100%")
+		for began, state := time.Now(), ""; time.Since(began) < 15*time.Second && !strings.Contains(state, ":1CE8 02 "); time.Sleep(200 * time.Millisecond) {
+			state = u.Do("exec", "sat-3-0", "--", "cat", "/proc/net/tcp") // until SYN-SENT to port 7400
+		}
+		u.Do("shape", "sat-3-0", "sat-3-1", "--reset")
+		row := wait()
+		if row.Status != record.OnTime {
+			t.Fatalf("after a broken link: %+v", row)
+		}
+		if sent := bytesSentOn(u, "sat-3-0", "sat-3-1") - before; row.Retries == 0 || sent < size {
+			return fmt.Errorf("it was not resumed, and sent %d bytes: %+v", sent, row)
+		}
+		return nil
+	})
+}
+
+func TestAFileIsProcessedByARealCommand(t *testing.T) {
+	testenv.Root(t)
+	testenv.Program(t, "sha256sum")
+	t.Parallel()
+	u := harness.New(t)
+	u.Up("native", agentRing+`
+scheduler: local
+workloads: [{name: count, region: world, interval: 1s, size: 12345B, compute: 1h, deadline: 2h, command: [wc, -c]}]
+`)
+	content := make([]byte, 700_001)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(content)
+	row := finishedTask(u, "--from", "sat-0-0", "--to", "sat-0-2", "--file", u.Write("image.raw", string(content)),
+		"--command", "sh", "--command", "-c", "--command", "sleep 0.3; sha256sum")
+	if took := row.Finished.Value - row.ComputeStart.Value; took < 300*time.Millisecond || row.SizeBytes != int64(len(content)) || row.Hops != 2 {
+		t.Errorf("processing took %v: %+v", took, row)
+	}
+	results := func() string {
+		return u.Try("exec", "sat-0-0", "--", "sh", "-c", "cat /tmp/testbed-results/*").Stdout
+	}
+	testenv.Eventually(t, "the file's hash at its source", func() bool { return strings.Contains(results(), fmt.Sprintf("%x", sha256.Sum256(content))) })
+	testenv.Eventually(t, "a result of the workload", func() bool { return strings.Contains(results(), "12345\n") })
+}
+
+func TestThePythonSchedulerDecides(t *testing.T) {
+	testenv.Root(t)
+	testenv.Program(t, "/usr/bin/python3")
+	t.Parallel()
+	u := harness.New(t)
+	u.Do("up", testenv.Repo("examples", "scheduler.yaml"), "--runtime", "native", "--duration", "1h", "--detach")
+	// At the start sat-0-0 has the Sun overhead, and sat-0-3 has just entered the shadow.
+	task := []string{"--size", "100kB", "--compute", "10ms"}
+	if row := finishedTask(u, append(task, "--from", "sat-0-0")...); row.Decision != record.Local {
+		t.Errorf("in sunlight: %+v", row)
+	}
+	testenv.Measure(t, func() error {
+		if row := finishedTask(u, append(task, "--from", "sat-0-3")...); row.Decision != record.Peer || !row.Sunlit {
+			return fmt.Errorf("in eclipse: %+v", row)
+		}
+		return nil
+	})
+}
+
+func TestADilatedRunAgreesWithRealTime(t *testing.T) {
+	var users []*harness.User
+	for _, dilation := range []string{"1", "3"} {
+		u := harness.New(t)
+		u.Up("native", agentRing+"links: {isl: {rate: 40Mbps}}\ndilation: "+dilation)
+		users = append(users, u)
+	}
+	testenv.Measure(t, func() error {
+		var transfers []float64
+		for _, u := range users {
+			transfers = append(transfers, finishedTask(u, "--from", "sat-0-0", "--to", "sat-0-1", "--size", "4MB", "--compute", "1ms").Transfer.Value.Seconds())
+		}
+		// The payload alone takes 0.8 s at that rate.
+		if transfers[0] < 0.8 || math.Abs(transfers[1]/transfers[0]-1) > 0.1 {
+			return fmt.Errorf("the transfer took %.3f s in real time and %.3f s dilated", transfers[0], transfers[1])
+		}
+		t.Logf("%.3f s in real time, %.3f s dilated", transfers[0], transfers[1])
+		return nil
+	})
+}

@@ -1,0 +1,125 @@
+//go:build linux
+
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/vishvananda/netlink"
+
+	"github.com/phoenix-testbed/testbed/internal/action"
+	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/results"
+	"github.com/phoenix-testbed/testbed/internal/testenv"
+	"github.com/phoenix-testbed/testbed/test/harness"
+)
+
+// bench is a network namespace that stands for a device, and a veth pair for its cable.
+type bench struct {
+	t             *testing.T
+	holder        *exec.Cmd // the namespace lasts as long as it does
+	hostInterface string
+}
+
+func newBench(t *testing.T) *bench {
+	testenv.Root(t)
+	testenv.Program(t, "ip")
+	testenv.Program(t, "nsenter")
+	b := &bench{t: t, holder: exec.Command("cat")}
+	b.holder.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
+	stdin, err := b.holder.StdinPipe()
+	if err == nil {
+		err = b.holder.Start()
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { stdin.Close(); _ = b.holder.Wait() })
+	b.hostInterface = fmt.Sprint("tbhil", b.holder.Process.Pid)
+	b.run(exec.Command("ip", "link", "add", b.hostInterface, "up", "type", "veth", "peer", "name", "eth0", "netns", fmt.Sprint(b.holder.Process.Pid)))
+	// The kernel takes its time over the links of a dead namespace.
+	t.Cleanup(func() { b.run(exec.Command("ip", "link", "delete", b.hostInterface)) })
+	b.run(b.onDevice("ip", "link", "set", "lo", "up"))
+	return b
+}
+
+func (b *bench) onDevice(args ...string) *exec.Cmd {
+	return exec.CommandContext(b.t.Context(), "nsenter", append([]string{"--net", "--target", fmt.Sprint(b.holder.Process.Pid)}, args...)...)
+}
+
+func (b *bench) run(command *exec.Cmd) string {
+	b.t.Helper()
+	output, err := command.CombinedOutput()
+	if err != nil {
+		b.t.Fatalf("%q: %v: %s", command.Args, err, output)
+	}
+	return string(output)
+}
+
+func TestADeviceTakesASatellitesPlace(t *testing.T) {
+	t.Parallel()
+	b, u := newBench(t), harness.New(t)
+	deviceState := func() string {
+		return b.run(b.onDevice("sh", "-c", "ip -brief address; ip route; ip -6 route"))
+	}
+	before := deviceState()
+	if outcome := u.Try("agent", "--interface", "tb-missing"); outcome.Code != 2 || !strings.Contains(outcome.Stderr, "ip link") {
+		t.Errorf("an interface that does not exist: %+v", outcome)
+	}
+
+	var log strings.Builder
+	agent := b.onDevice(harness.Binary(), "agent", "--interface", "eth0")
+	agent.Stderr, agent.Env = &log, append(os.Environ(), "TMPDIR="+t.TempDir())
+	if err := agent.Start(); err != nil {
+		t.Fatal(err)
+	}
+	out := u.Up("native", agentRing+"ipv6: true\nscheduler: oec\nnodes: [{match: sat-0-2, device: "+b.hostInterface+"}]\n")
+
+	self := harness.Ask[action.NodeAnswer](u, "node", "sat-0-2")
+	if state := deviceState(); !strings.Contains(state, self.Address+"/32") || !strings.Contains(state, self.Address6+"/128") {
+		t.Errorf("the device lacks %s or %s:\n%s", self.Address, self.Address6, state)
+	}
+	task := []string{"--size", "500kB", "--compute", "10ms"}
+	if row := finishedTask(u, append(task, "--from", "sat-0-0", "--to", "sat-0-2")...); row.Transfer.Value <= 0 {
+		t.Errorf("a task for the device: %+v", row)
+	}
+	if cable, err := netlink.LinkByName(b.hostInterface); err != nil || cable.Attrs().Statistics.TxBytes < 500_000 {
+		t.Errorf("the payload did not cross the cable: %+v, %v", cable, err)
+	}
+	// The policy runs on the device, and deals its second task to the next satellite.
+	finishedTask(u, append(task, "--from", "sat-0-2")...)
+	if row := finishedTask(u, append(task, "--from", "sat-0-2")...); row.Decision != record.Peer || row.Destination != "sat-0-3" {
+		t.Errorf("a task from the device: %+v", row)
+	}
+
+	// The device follows the satellite's links: with one gone, the way is round the ring.
+	for _, least := range []float64{40, 280} {
+		testenv.Measure(t, func() error {
+			ping := harness.Ask[action.PingAnswer](u, "ping", "sat-0-2", "sat-0-1", "--count", "5", "--interval", "20ms")
+			if ping.RTTMs == nil || *ping.RTTMs < least || *ping.RTTMs > 1.2**ping.ExpectedRTTMs {
+				return fmt.Errorf("want at least %v ms: %s", least, u.Do("ping", "sat-0-2", "sat-0-1"))
+			}
+			return nil
+		})
+		u.Do("fail", "--link", "sat-0-1", "sat-0-2")
+	}
+
+	u.Do("down")
+	if err := agent.Wait(); err != nil || !strings.Contains(log.String(), "this device is sat-0-2") {
+		t.Errorf("the agent ended with %v:\n%s", err, log.String())
+	}
+	if after := deviceState(); after != before {
+		t.Errorf("the device was left as\n%s\nand found as\n%s", after, before)
+	}
+	if addresses := b.run(exec.Command("ip", "-4", "address", "show", "dev", b.hostInterface)); addresses != "" {
+		t.Errorf("the host's interface was left with %s", addresses)
+	}
+	if summary, err := results.ReadSummary(out); err != nil || summary.Fidelity.ClockDoubtMaxMs <= 0 {
+		t.Errorf("the device's clock was not measured: %+v, %v", summary.Fidelity, err)
+	}
+}
