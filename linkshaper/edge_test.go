@@ -32,17 +32,15 @@ func run(t testing.TB, ns *Namespace, program string, args ...string) (output st
 }
 
 func flow6(t testing.TB, from, to *Namespace) *flow {
-	f := &flow{t: t, from: listenUDP(t, from, from.node.Addr6), to: listenUDP(t, to, to.node.Addr6)}
-	f.await()
-	return f
+	return &flow{t: t, from: listenUDP(t, from, from.node.Addr6), to: listenUDP(t, to, to.node.Addr6)}
 }
 
 func TestIPv6(t *testing.T) {
 	l := newLab(t, Config{})
 	l.ipv6 = true
 	first, last := l.chain(2, both(Shape{RateBps: 1e9, Delay: 10 * time.Millisecond}))
-	f := flow6(t, first, last)
-	testenv.Measure(t, func() error { return nearDelay(f.medianRTT(3), 40*time.Millisecond) })
+	flow6(t, first, last).await()
+	checkDelay(t, 40*time.Millisecond, flow6(t, first, last).roundTrip)
 	check(t, l.Verify(t.Context()))
 }
 
@@ -51,6 +49,7 @@ func TestPingAndTracerouteSeeEveryHop(t *testing.T) {
 	l := newLab(t, Config{})
 	l.ipv6 = true
 	first, last := l.chain(3, both(Shape{RateBps: 1e9, Delay: 5 * time.Millisecond}))
+	flow6(t, first, last).await()
 	for family, addr := range last.node.addrs() {
 		testenv.Measure(t, func() error {
 			output, err := run(t, first, "ping", "-n", "-c3", "-i0.05", addr.String())
@@ -147,8 +146,8 @@ func TestTunnelIsALinkLikeAnyOther(t *testing.T) {
 	awaitPath(t, a, b)
 
 	f := newFlow(t, a, b)
-	testenv.Measure(t, func() error { return nearDelay(f.oneWay(), state.AB.Delay) })
-	testenv.Measure(t, func() error { return nearDelay(f.reversed().oneWay(), state.BA.Delay) })
+	checkDelay(t, state.AB.Delay, f.oneWay)
+	checkDelay(t, state.BA.Delay, f.reversed().oneWay)
 	s := startStream(t, a, b)
 	defer s.close()
 	testenv.Measure(t, func() error {
@@ -201,9 +200,9 @@ func TestDeviceTakesTheNodesPlace(t *testing.T) {
 
 	awaitPath(t, first, device)
 	awaitPath(t, first, last)
-	flow6(t, last, device)
+	flow6(t, last, device).await()
 	f := newFlow(t, device, last)
-	testenv.Measure(t, func() error { return nearDelay(f.medianRTT(5), 20*time.Millisecond) })
+	checkDelay(t, 20*time.Millisecond, f.roundTrip)
 
 	check(t, l.Close())
 	check(t, host.Do(func() error {

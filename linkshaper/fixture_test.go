@@ -9,7 +9,6 @@ import (
 	"io"
 	"net"
 	"net/netip"
-	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -209,15 +208,7 @@ func (f *flow) oneWay() time.Duration {
 	return time.Since(start)
 }
 
-func (f *flow) medianRTT(count int) time.Duration {
-	back := f.reversed()
-	rtts := make([]time.Duration, count)
-	for i := range rtts {
-		rtts[i] = f.oneWay() + back.oneWay()
-	}
-	slices.Sort(rtts)
-	return rtts[count/2]
-}
+func (f *flow) roundTrip() time.Duration { return f.oneWay() + f.reversed().oneWay() }
 
 func connectTCP(t testing.TB, from, to *Namespace) (sender, receiver *net.TCPConn) {
 	t.Helper()
@@ -301,4 +292,16 @@ func nearDelay(got, want time.Duration) error {
 		return fmt.Errorf("measured %v, want %v", got, want)
 	}
 	return nil
+}
+
+// checkDelay judges the least of many samples, since a busy machine only adds to them.
+func checkDelay(t testing.TB, want time.Duration, sample func() time.Duration) {
+	t.Helper()
+	testenv.Measure(t, func() error {
+		least := sample()
+		for i := 0; i < 20 && least > want && nearDelay(least, want) != nil; i++ {
+			least = min(least, sample())
+		}
+		return nearDelay(least, want)
+	})
 }

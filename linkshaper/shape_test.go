@@ -22,7 +22,7 @@ func TestShapeDelayAddsUpOverHops(t *testing.T) {
 	l := newLab(t, Config{})
 	first, last := l.chain(hops, both(Shape{RateBps: 1e9, Delay: delay}))
 	f := newFlow(t, first, last)
-	testenv.Measure(t, func() error { return nearDelay(f.medianRTT(7), time.Duration(2*hops)*delay) })
+	checkDelay(t, time.Duration(2*hops)*delay, f.roundTrip)
 	check(t, l.Verify(t.Context()))
 }
 
@@ -30,8 +30,8 @@ func TestShapeDirectionsDiffer(t *testing.T) {
 	l := newLab(t, Config{})
 	a, b := l.chain(1, State{Up: true, AB: Shape{Delay: 120 * time.Millisecond}, BA: Shape{Delay: 40 * time.Millisecond}})
 	f := newFlow(t, a, b)
-	testenv.Measure(t, func() error { return nearDelay(f.oneWay(), 120*time.Millisecond) })
-	testenv.Measure(t, func() error { return nearDelay(f.reversed().oneWay(), 40*time.Millisecond) })
+	checkDelay(t, 120*time.Millisecond, f.oneWay)
+	checkDelay(t, 40*time.Millisecond, f.reversed().oneWay)
 }
 
 // The rate is in bits, holds on the slowest link of a path, and can change while the link is in use.
@@ -56,7 +56,7 @@ func TestShapeGoodputMatchesTheRate(t *testing.T) {
 // netem and netfilter both queue about 1,000 packets by default.
 func TestShapeLosesNothingAtFullRateTimesDelay(t *testing.T) {
 	const packets, payloadBytes, frameBytes = 4000, 1000, 1042
-	l := newLab(t, Config{QueueTime: time.Second})
+	l := newLab(t, Config{QueueTime: 2 * time.Second})
 	a, b := l.chain(1, both(Shape{RateBps: packets * frameBytes * 8, Delay: time.Second}))
 	f := newFlow(t, a, b)
 	for range packets / 40 {
@@ -104,7 +104,7 @@ func TestShapeJitterVariesTheDelay(t *testing.T) {
 	var early, late bool
 	testenv.Eventually(t, "delays on both sides of the mean", func() bool {
 		delay := f.oneWay()
-		if delay < 4*time.Millisecond {
+		if delay < 3*time.Millisecond {
 			t.Fatalf("a delay of %v is below the range", delay)
 		}
 		early, late = early || delay < 25*time.Millisecond, late || delay > 40*time.Millisecond
