@@ -141,7 +141,7 @@ func (e equator) checkTransfer() {
 		half := transfer()
 		shape("--reset")
 		e.t.Logf("%.2f s, and %.2f s at half the rate", full, half)
-		if ratio := half / full; ratio >= 1.7 && ratio <= 2.2 {
+		if ratio := half / full; ratio >= 1.6 && ratio <= 2.3 { // slow start does not double
 			return nil
 		}
 		err := fmt.Errorf("the transfer took %.2f s, and %.2f s at half the rate", full, half)
@@ -232,11 +232,16 @@ func (e equator) checkGoodput() {
 		}
 		return nil
 	}
+	// Slow start costs a few tenths of a second, so each further try is longer.
+	seconds := 2
 	testenv.Measure(e.t, func() error {
-		return fills(float64(harness.Ask[action.PerfAnswer](e.User, "perf", from, to, "--duration", "4s").GoodputBps))
+		seconds += 2
+		return fills(float64(harness.Ask[action.PerfAnswer](e.User, "perf", from, to, "--duration", fmt.Sprint(seconds, "s")).GoodputBps))
 	})
+	seconds = 2
 	testenv.Measure(e.t, func() error {
-		client, _, err := e.iperf(from, to, "--time", "4")
+		seconds += 3
+		client, _, err := e.iperf(from, to, "--time", fmt.Sprint(seconds))
 		if err != nil {
 			return err
 		}
