@@ -60,7 +60,7 @@ func newSimulateCommand() *cobra.Command {
 				err = results.Describe(command.OutOrStdout(), summary)
 			}
 			fmt.Fprintln(stderr, "Results are in", dir)
-			if summary.State != results.Complete {
+			if summary.State != results.Complete && command.Context().Err() != nil {
 				return errors.New("interrupted; the results cover only the time simulated so far")
 			}
 			return err

@@ -81,14 +81,18 @@ func (c *Comparison) Run(ctx context.Context, dir string, jobs int, done *atomic
 					counted = now
 				})
 			}
-			if err != nil && running.Err() == nil {
+			switch {
+			case running.Err() != nil && all[i].State != results.Complete:
+				all[i] = Result{}
+			case err != nil:
+				all[i] = Result{}
 				return fmt.Errorf("with %s: %w", cell, err)
 			}
 			return nil
 		})
 	}
 	err := group.Wait()
-	return slices.DeleteFunc(all, func(r Result) bool { return r.State != results.Complete }), err
+	return slices.DeleteFunc(all, func(r Result) bool { return r.Dir == "" }), err
 }
 
 // WriteTable writes a row for each result.

@@ -40,6 +40,7 @@ type simulation struct {
 	c          *topology.Constellation
 	out        sink
 	now, end   time.Duration
+	slot       time.Duration
 	err        error // the first from the sink or a policy
 	conditions topology.Conditions
 	events     []event // still to come
@@ -62,7 +63,7 @@ type simulation struct {
 // newSimulation starts with the given joules in each battery; nil is full.
 func newSimulation(c *topology.Constellation, start, end time.Duration, charges []float64, out sink) (*simulation, error) {
 	s := &simulation{
-		c: c, out: out, now: start, end: end,
+		c: c, out: out, now: start, end: end, slot: c.Scenario.Slot,
 		generator:  workload.NewAt(c, start),
 		satellites: make([]satellite, c.Satellites),
 		network:    newNetwork(c),
@@ -135,7 +136,7 @@ func (s *simulation) step() {
 	if s.due(&s.nextReport, s.out.BatteryInterval()) {
 		s.reportBatteries()
 	}
-	if s.due(&s.nextSlot, s.c.Scenario.Slot) {
+	if s.due(&s.nextSlot, s.slot) {
 		s.check(s.out.Slot(record.Slot{At: s.now, Links: s.countLinks()}))
 		for _, capture := range s.generator.Until(s.now) {
 			s.create(&job{task: capture.Task, workload: capture.Workload})

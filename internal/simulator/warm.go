@@ -48,6 +48,11 @@ func warm(ctx context.Context, c *topology.Constellation, progress func(done tim
 	if err != nil {
 		return nil, err
 	}
+	// Batteries need no finer slots, and without tasks they need no network.
+	s.slot = max(s.slot, maxStep)
+	if len(c.Scenario.Workloads) == 0 {
+		s.nextRoutes, s.nextSlot, s.nextPlanes = s.end, s.end, s.end
+	}
 	if err := s.run(ctx, func() { progress(s.now + warmup) }); err != nil {
 		return nil, err
 	}

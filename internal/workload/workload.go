@@ -27,6 +27,7 @@ type Generator struct {
 	c        *topology.Constellation
 	cameras  []camera
 	slot     time.Duration // the first that was not returned yet
+	soonest  time.Duration // no camera's next shot is earlier
 	lastID   uint64
 	captures []Capture
 }
@@ -44,7 +45,7 @@ func New(c *topology.Constellation) *Generator { return NewAt(c, 0) }
 
 // NewAt returns a generator whose first slot starts at the given time.
 func NewAt(c *topology.Constellation, start time.Duration) *Generator {
-	g := &Generator{c: c, slot: start}
+	g := &Generator{c: c, slot: start, soonest: start}
 	for w := range c.Scenario.Workloads {
 		workload := &c.Scenario.Workloads[w]
 		random := rand.New(rand.NewPCG(uint64(c.Scenario.Seed), uint64(w)))
@@ -64,6 +65,10 @@ func (g *Generator) Until(at time.Duration) []Capture {
 	g.captures = g.captures[:0]
 	for ; g.slot <= at && g.slot < sc.Duration; g.slot += sc.Slot {
 		end := min(g.slot+sc.Slot, sc.Duration)
+		if g.soonest >= end {
+			continue
+		}
+		g.soonest = phoenix.Never
 		for i := range g.cameras {
 			camera := &g.cameras[i]
 			for camera.next < end {
@@ -82,6 +87,7 @@ func (g *Generator) Until(at time.Duration) []Capture {
 					Deadline:  g.slot + camera.workload.Deadline,
 				}, camera.workload})
 			}
+			g.soonest = min(g.soonest, camera.next)
 		}
 	}
 	return g.captures
