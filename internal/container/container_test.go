@@ -68,7 +68,7 @@ func open(t testing.TB, name string) fixture {
 	f := fixture{dir: dir, exited: make(chan string, 16)}
 	f.Runtime, err = Open(t.Context(), name, Options{
 		Dir:    dir,
-		Hosts:  []Host{{netip.MustParseAddr("10.1.2.3"), []string{"sat-1-2", "bad name\n10.9.9.9 evil", "ONEWEB-0012"}}},
+		Hosts:  []Host{{netip.MustParseAddr("10.1.2.3"), []string{"sat-1-2", "bad name\n10.9.9.9 evil", "ONEWEB-0012"}}, {netip.MustParseAddr("fd00::3"), []string{"sat-1-2"}}},
 		Exited: func(node string, cause error) { f.exited <- fmt.Sprint(node, ": ", cause) },
 		Failed: func(cause error) { t.Error(cause) },
 	})
@@ -148,6 +148,7 @@ func testIsolation(t *testing.T, f fixture, node Node) {
 	expect(t, shell(t, node, `
 		readlink /proc/self/ns/net; uname -n; echo "$TESTBED_NODE,$GOMAXPROCS"
 		getent hosts ONEWEB-0012 | awk '{print $1, $2}'; getent hosts evil || echo unknown
+		getent ahosts sat-1-2 | awk '/STREAM/ {print $1}' | sort
 		cat /proc/1/status /proc/self/status | awk '/^(CapEff|CapBnd|NoNewPrivs)/ {printf "%s ", $2}'; echo
 		for path in /usr /etc/hosts /.testbed/node /.testbed/shared /proc/sys/kernel/hostname; do
 			if [ -w $path ] || [ ! -e $path ]; then echo wrong $path; fi
@@ -156,7 +157,7 @@ func testIsolation(t *testing.T, f fixture, node Node) {
 			if [ -e $path ]; then echo visible $path; fi
 		done
 		mkdir /data; echo hello >/data/file; cat /data/file`),
-		inode+"\nsat-0-0\nsat-0-0,\n10.1.2.3 sat-1-2\nunknown\n"+strings.Repeat(rawAndBind+" "+rawAndBind+" 1 ", 2)+"\nhello")
+		inode+"\nsat-0-0\nsat-0-0,\n10.1.2.3 sat-1-2\nunknown\n10.1.2.3\nfd00::3\n"+strings.Repeat(rawAndBind+" "+rawAndBind+" 1 ", 2)+"\nhello")
 
 	usage, err := node.Usage(t.Context())
 	if err != nil || usage.CPU <= 0 || usage.Memory <= 0 {
@@ -302,7 +303,7 @@ func testSettings(t *testing.T, f fixture, _ Node) {
 	}
 	node := f.start(t, Spec{
 		Name: "gs-a", CPUs: 0.9, Memory: 64 << 20, NetAdmin: true, AgentRunsCommands: true,
-		Mounts: []Mount{{Source: writable, Target: "/data/out"}, {Source: config, Target: "/etc/app/app.conf", ReadOnly: true}},
+		Mounts: []Mount{{t.TempDir(), "/data/out", true}, {writable, "/data/out/", false}, {t.TempDir(), "/data", false}, {config, "/etc/app/app.conf", true}},
 	})
 	testenv.Program(t, "ip")
 	expect(t, shell(t, node, `

@@ -167,7 +167,7 @@ func (r *docker) configure(spec Spec) (*container.Config, *container.HostConfig)
 		{r.program, nodeinit.ProgramPath, true},
 		{dir.Shared(), nodeinit.SharedPath, true},
 	}
-	if !slices.ContainsFunc(spec.Mounts, func(m Mount) bool { return filepath.Clean(m.Target) == "/etc/hosts" }) {
+	if !slices.ContainsFunc(spec.mounts(), func(m Mount) bool { return m.Target == "/etc/hosts" }) {
 		mounts = append(mounts, Mount{filepath.Join(dir.Shared(), sharedEtc, "hosts"), "/etc/hosts", true})
 	}
 	if spec.Image == "" {
@@ -197,7 +197,7 @@ func (r *docker) configure(spec Spec) (*container.Config, *container.HostConfig)
 			MemorySwap: int64(spec.Memory),
 		},
 	}
-	for _, m := range append(mounts, spec.Mounts...) {
+	for _, m := range append(mounts, spec.mounts()...) {
 		bind := mounttypes.Mount{Type: mounttypes.TypeBind, Source: m.Source, Target: m.Target, ReadOnly: m.ReadOnly}
 		// Older engines would leave what is mounted below the source writable.
 		bind.BindOptions = &mounttypes.BindOptions{NonRecursive: m.ReadOnly}

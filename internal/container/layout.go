@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/phoenix-testbed/testbed/internal/nodeinit"
@@ -31,6 +33,12 @@ var programFolders = []string{"/usr", "/bin", "/sbin", "/lib", "/lib32", "/lib64
 // copiedEtc is the part of the host's /etc that its programs expect. It holds no secret.
 var copiedEtc = []string{"passwd", "group", "protocols", "services", "ld.so.cache"}
 
+// writtenEtc makes names resolve from /etc/hosts alone, to all of their addresses.
+var writtenEtc = map[string]string{
+	"nsswitch.conf": "passwd: files\ngroup: files\nhosts: files\nprotocols: files\nservices: files\n",
+	"host.conf":     "multi on\n",
+}
+
 // An entry is a folder, or a symbolic link if it has a target.
 type entry struct {
 	path   string
@@ -49,7 +57,7 @@ func skeleton() []entry {
 		entry{path: "/var/run", target: "../run"},
 		entry{path: alternatives, target: alternativesPath},
 	)
-	for _, name := range append([]string{"nsswitch.conf"}, copiedEtc...) {
+	for _, name := range append(slices.Sorted(maps.Keys(writtenEtc)), copiedEtc...) {
 		entries = append(entries, etcLink(name))
 	}
 	for _, path := range programFolders {
@@ -92,9 +100,9 @@ func writeEtc(shared string, hosts []Host) error {
 		}
 		table.WriteString("\n")
 	}
-	files := map[string][]byte{
-		"hosts":         []byte(table.String()),
-		"nsswitch.conf": []byte("passwd: files\ngroup: files\nhosts: files\nprotocols: files\nservices: files\n"),
+	files := map[string][]byte{"hosts": []byte(table.String())}
+	for name, text := range writtenEtc {
+		files[name] = []byte(text)
 	}
 	for _, name := range copiedEtc {
 		text, err := os.ReadFile("/etc/" + name)

@@ -99,7 +99,7 @@ func (r *native) start(ctx context.Context, spec Spec) (*nativeNode, error) {
 	}
 	defer log.Close()
 	b := birth{node: n, log: log, result: make(chan error)}
-	for _, m := range spec.Mounts {
+	for _, m := range spec.mounts() {
 		tree, err := detach(m)
 		if err != nil {
 			return nil, err

@@ -4,9 +4,11 @@ package container
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 
 	"github.com/docker/docker/client"
@@ -57,6 +59,16 @@ func (s Spec) agentArgs(dir *rundir.Dir) []string {
 
 func (s Spec) environment() []string {
 	return []string{nodeinit.OneCore, "TESTBED_NODE=" + s.Name}
+}
+
+// mounts returns the last mount for each target, with a folder before those below it.
+func (s Spec) mounts() []Mount {
+	byTarget := map[string]Mount{}
+	for _, mount := range s.Mounts {
+		mount.Target = filepath.Clean(mount.Target)
+		byTarget[mount.Target] = mount
+	}
+	return slices.SortedFunc(maps.Values(byTarget), func(a, b Mount) int { return strings.Compare(a.Target, b.Target) })
 }
 
 func (s Spec) hostname() string { return s.Name[:min(len(s.Name), 63)] }
