@@ -96,6 +96,9 @@ func (a *agent) attempt(t *transfer, timeout time.Duration) (reached bool, err e
 	}
 	offer := t.Offer
 	t.begun, t.Again = true, true
+	// In a segment of its own the offer would use up a tenth of TCP's first
+	// window, which can cost a small payload a round trip.
+	cork(conn, !offer.Again)
 	if _, err := conn.Write(wire.AppendFrame(nil, &offer)); err != nil {
 		return true, err
 	}
@@ -112,6 +115,7 @@ func (a *agent) attempt(t *transfer, timeout time.Duration) (reached bool, err e
 	} else {
 		err = t.pattern.Send(conn, offset, t.SizeBytes)
 	}
+	cork(conn, false)
 	if errors.Is(err, payload.ErrShortFile) {
 		return true, permanent{err}
 	}

@@ -105,6 +105,17 @@ func socketOptions(device string, timeout time.Duration) func(string, string, sy
 	}
 }
 
+// cork makes a connection send only full segments, or else what is left.
+func cork(conn *net.TCPConn, on bool) {
+	value := 0
+	if on {
+		value = 1
+	}
+	if raw, err := conn.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_CORK, value) })
+	}
+}
+
 // handshakeRTT returns the kernel's measure of a new connection's round trip,
 // which unlike the time that connecting took leaves out lost SYNs.
 func handshakeRTT(conn *net.TCPConn, took time.Duration) time.Duration {

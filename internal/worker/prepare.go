@@ -5,6 +5,7 @@ package worker
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
 	"runtime"
 	"slices"
@@ -209,7 +210,12 @@ func (l *local) startNode(ctx context.Context, node topology.Node) error {
 
 // runsCommands reports whether agents may have to run a program on a payload.
 func (l *local) runsCommands() bool {
-	return slices.ContainsFunc(l.plan.Scenario.Workloads, func(w scenario.Workload) bool { return len(w.Command) > 0 })
+	injects := func(event scenario.Event) bool {
+		var args struct{ Command json.RawMessage }
+		return event.Action == "inject" && json.Unmarshal(event.Args, &args) == nil && args.Command != nil
+	}
+	return slices.ContainsFunc(l.plan.Scenario.Workloads, func(w scenario.Workload) bool { return len(w.Command) > 0 }) ||
+		slices.ContainsFunc(l.plan.Scenario.Events, injects)
 }
 
 // joinNodes makes each link of the first round once its ends on this host exist.
