@@ -81,7 +81,12 @@ func importImage(ctx context.Context, engine *client.Client, tag string, rootFS 
 // writeRootFS writes the same bytes for the same program and libraries.
 func writeRootFS(w io.Writer, program string, libraries []string) error {
 	archive := tar.NewWriter(w)
-	for _, e := range skeleton() {
+	// With its mount points in place, a container starts without writing to its layer.
+	entries := append(skeleton(), entry{path: nodeinit.SharedPath, mode: 0o755})
+	for _, tools := range toolFolders() {
+		entries = append(entries, entry{path: tools.Target, mode: 0o755})
+	}
+	for _, e := range entries {
 		header := &tar.Header{Typeflag: tar.TypeDir, Name: e.path[1:], Mode: int64(e.mode)}
 		if e.target != "" {
 			header.Typeflag, header.Linkname, header.Mode = tar.TypeSymlink, e.target, 0o777

@@ -51,20 +51,28 @@ slot: 100ms
 
 			file := u.Write("victim.yaml", victim)
 			random := rand.New(rand.NewPCG(uint64(seed), 1))
-			for i, count := 0, (kills+seed)/2; i < count; i++ {
-				out := filepath.Join(u.Dir, fmt.Sprint("out", i))
+			var killed []rundir.Info
+			for attempt, count := 0, (kills+seed)/2; len(killed) < count; attempt++ {
+				out := filepath.Join(u.Dir, fmt.Sprint("out", attempt))
 				up := startUp(t, u.Command(t.Context(), "up", file, "--runtime", runtime, "--name", "victim", "--duration", "500ms", "--out", out))
 				// One moment from each equal part of the life, so that few kills still cover it.
-				moment := time.Duration((float64(i) + random.Float64()) / float64(count) * float64(life))
-				time.Sleep(moment)
-				_ = up.Process.Kill()
-				code := up.wait(t)
+				moment := time.Duration((float64(len(killed)) + random.Float64()) / float64(count) * float64(life))
+				began := time.Now()
+				select {
+				case <-time.After(moment):
+					_ = up.Process.Kill()
+				case <-up.ended:
+				}
+				if code := up.wait(t); code > 0 {
+					t.Fatalf("the victim failed by itself:\n%s", &up.output)
+				} else if code == 0 {
+					life = min(life, time.Since(began)) * 9 / 10 // it got away, so aim earlier
+					continue
+				}
 				run := stateOf(u, "victim")
 				run.Name = "victim"
-				t.Logf("kill %d after %v: exit code %d, run %q, results %v", i, moment.Round(time.Millisecond), code, run.ID, results.IsFolder(out))
-				if code > 0 {
-					t.Errorf("the victim failed by itself:\n%s", &up.output)
-				}
+				killed = append(killed, run)
+				t.Logf("kill %d after %v: run %q", len(killed), moment.Round(time.Millisecond), run.ID)
 				if down := u.Try("down", "--name", "victim"); down.Code != 0 && !strings.Contains(down.Stderr, rundir.ErrNone.Error()) {
 					t.Errorf("down: %s", down.Stderr)
 				}
@@ -74,6 +82,10 @@ slot: 100ms
 				}
 			}
 
+			// A container that the engine was still creating would have appeared by now.
+			for _, run := range killed {
+				expectNothingLeft(t, u, runtime, run)
+			}
 			if ping := harness.Ask[action.PingAnswer](u, "ping", "sat-0-0", "sat-0-1", "--count", "3", "--interval", "10ms"); ping.Received == 0 {
 				t.Error("the other run no longer answers")
 			}
