@@ -230,7 +230,9 @@ func BenchmarkGrid(b *testing.B) {
 			stage("routes", func() { check(b, l.SetRoutes(l.gridRoutes(100, 0))) })
 			stage("verify", func() { check(b, l.Verify(b.Context())) })
 			stage("stats", func() { l.stats() })
+			before := processCPU()
 			b.ReportMetric(l.gridSlotP99().Seconds()*1e3, "slot-p99-ms")
+			b.ReportMetric((processCPU()-before).Seconds()*1e3/gridSlots, "slot-cpu-ms")
 			b.ReportMetric(0, "ns/op")
 		})
 	}
@@ -246,8 +248,10 @@ func (l *lab) gridRoutes(each, slot int) (routes []Route) {
 	return routes
 }
 
+const gridSlots = 100
+
 func (l *lab) gridSlotP99() time.Duration {
-	times := make([]time.Duration, 100)
+	times := make([]time.Duration, gridSlots)
 	for slot := range times {
 		changes := make([]Change, len(l.links))
 		for i, link := range l.links {
@@ -260,5 +264,5 @@ func (l *lab) gridSlotP99() time.Duration {
 		times[slot] = time.Since(start)
 	}
 	slices.Sort(times)
-	return times[98]
+	return times[gridSlots*99/100-1]
 }
