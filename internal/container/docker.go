@@ -78,7 +78,7 @@ func (r *docker) Parallelism() int { return min(3*runtime.NumCPU(), 24) }
 func (r *docker) Start(ctx context.Context, spec Spec) (Node, error) {
 	node, err := r.start(ctx, spec)
 	if err != nil {
-		return nil, fmt.Errorf("node %s: %w", spec.Name, r.explain(err))
+		return nil, r.explain(err)
 	}
 	return node, nil
 }

@@ -75,14 +75,6 @@ func (r *native) Name() string { return Native }
 func (r *native) Parallelism() int { return min(runtime.NumCPU(), 8) }
 
 func (r *native) Start(ctx context.Context, spec Spec) (Node, error) {
-	node, err := r.start(ctx, spec)
-	if err != nil {
-		return nil, fmt.Errorf("node %s: %w", spec.Name, err)
-	}
-	return node, nil
-}
-
-func (r *native) start(ctx context.Context, spec Spec) (*nativeNode, error) {
 	if spec.Image != "" {
 		return nil, errImageNeedsDocker
 	}
@@ -125,7 +117,9 @@ func (r *native) start(ctx context.Context, spec Spec) (*nativeNode, error) {
 		return nil, err
 	}
 	if spec.AgentRunsCommands {
-		return n, n.furnish()
+		if err := n.furnish(); err != nil {
+			return nil, err
+		}
 	}
 	return n, nil
 }

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"os/exec"
+	"os/signal"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -55,6 +56,12 @@ func fetchStreams(address string) error {
 // execute becomes the command, or returns the code that a shell would. Going
 // through it makes both runtimes find programs, and fail to, in the same way.
 func execute(args []string) int {
+	// A script's background jobs ignore these. Handling one makes exec restore its default.
+	for _, inherited := range []os.Signal{syscall.SIGINT, syscall.SIGHUP} {
+		if signal.Ignored(inherited) {
+			signal.Notify(make(chan os.Signal, 1), inherited)
+		}
+	}
 	path, err := exec.LookPath(args[0])
 	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
 		fmt.Fprintf(os.Stderr, "testbed: %s: no such program in this node; install it on the host under /usr, or give the node an image or a mount that has it\n", args[0])

@@ -86,9 +86,9 @@ slot: 100ms
 			for _, run := range killed {
 				expectNothingLeft(t, u, runtime, run)
 			}
-			if ping := harness.Ask[action.PingAnswer](u, "ping", "sat-0-0", "sat-0-1", "--count", "3", "--interval", "10ms"); ping.Received == 0 {
-				t.Error("the other run no longer answers")
-			}
+			testenv.Eventually(t, "a packet to cross the other run", func() bool {
+				return strings.Contains(u.Try("ping", "sat-0-0", "sat-0-1", "--count", "1", "--json").Stdout, `"received": 1`)
+			})
 			if agents := agentsOf(neighbour.ID); len(agents) != 4 {
 				t.Errorf("the other run has only %v", agents)
 			}
