@@ -10,6 +10,7 @@ import (
 	"net"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"testing/iotest"
 
@@ -21,9 +22,9 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 // call runs a command through both ends of an unbuffered connection.
 func call(ctx context.Context, command Command, run func(context.Context, Command) (int, error)) (int, error) {
 	client, server := net.Pipe()
-	served := make(chan error)
-	go func() { served <- Serve(server, run) }()
-	defer func() { <-served }()
+	var serving sync.WaitGroup
+	defer serving.Wait()
+	serving.Go(func() { _ = Serve(server, run) }) // Attach reports the same breaks
 	return Attach(ctx, client, command)
 }
 
