@@ -118,7 +118,7 @@ func unifiedParent(mounts []mounted, own string, controllers ...string) cgroupPa
 }
 
 func errNotDelegated(controller string) error {
-	fix := fmt.Sprintf("enable it with `echo +%s | sudo tee /sys/fs/cgroup/cgroup.subtree_control`", controller)
+	fix := "enable it with `echo +cpu +memory | sudo tee /sys/fs/cgroup/cgroup.subtree_control`"
 	if Rootless() {
 		fix = "run under `systemd-run --user --scope -p Delegate=yes`, or with sudo"
 	}
