@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/phoenix-testbed/testbed/internal/action"
+	"github.com/phoenix-testbed/testbed/internal/control"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/topology"
 	"github.com/phoenix-testbed/testbed/internal/worker"
@@ -20,7 +21,7 @@ func (r *Run) status() action.StatusAnswer {
 	r.mu.Unlock()
 	answer := action.StatusAnswer{
 		State: state, Name: r.name, Nodes: len(r.sky.Nodes), DurationS: r.scenario.Duration.Seconds(),
-		Results: r.results.Dir(), Web: r.servers.url, Fidelity: r.verdict(),
+		Results: r.results.Dir(), Control: r.dir.Path(control.Socket), Web: r.servers.url, Fidelity: r.verdict(),
 	}
 	if !started {
 		return answer

@@ -13,6 +13,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/action"
 	"github.com/phoenix-testbed/testbed/internal/clock"
 	"github.com/phoenix-testbed/testbed/internal/fidelity"
+	"github.com/phoenix-testbed/testbed/internal/intake"
 	"github.com/phoenix-testbed/testbed/internal/ledger"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/results"
@@ -69,7 +70,7 @@ type Run struct {
 
 func newRun(options Options) (*Run, error) {
 	options.Runtime = cmp.Or(options.Runtime, "auto")
-	sc, err := scenario.Load(options.Scenario, options.Set)
+	sc, err := intake.Load(options.Scenario, options.Set)
 	if err != nil {
 		return nil, err
 	}

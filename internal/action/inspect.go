@@ -70,6 +70,7 @@ type StatusAnswer struct {
 	DurationS float64         `json:"duration_s"`
 	Runtime   string          `json:"runtime"`
 	Results   string          `json:"results"`
+	Control   string          `json:"control"` // the path of the API's socket
 	Web       string          `json:"web,omitempty"`
 	Hosts     []string        `json:"hosts,omitempty"`
 	LostHosts []string        `json:"lost_hosts,omitempty"`

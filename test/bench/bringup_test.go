@@ -1,0 +1,159 @@
+//go:build linux
+
+package bench
+
+import (
+	"archive/tar"
+	"bytes"
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+
+	dockercontainer "github.com/docker/docker/api/types/container"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/phoenix-testbed/testbed/internal/container"
+	"github.com/phoenix-testbed/testbed/internal/testenv"
+	"github.com/phoenix-testbed/testbed/test/harness"
+)
+
+type grid struct {
+	Nodes []struct{ Name string }
+	Links []struct{ A, B string }
+}
+
+func gridOf(u *harness.User, satellites int) grid {
+	return harness.Ask[grid](u, "topology", u.Write("grid.yaml", idle(satellites)))
+}
+
+// ready times `up --detach` from outside, and returns the seconds.
+func ready(b *testing.B, u *harness.User, runtime string, satellites, nodes int) float64 {
+	settle(b)
+	var out string
+	free := freeMiB(b)
+	seconds := timed(func() { out = u.Up(runtime, idle(satellites)) })
+	b.ReportMetric(seconds, "ready-s")
+	settle(b)
+	b.ReportMetric((free-freeMiB(b))/float64(nodes), "MiB/node")
+	b.ReportMetric(timed(func() { down(b, u, out) }), "down-s")
+	return seconds
+}
+
+func BenchmarkReadyNative(b *testing.B) {
+	for _, satellites := range []int{72, 720, 1584, 4408} {
+		b.Run(fmt.Sprint(satellites), func(b *testing.B) {
+			u := harness.New(b)
+			g := gridOf(u, satellites)
+			ours := ready(b, u, "native", satellites, len(g.Nodes))
+			settle(b)
+			peer := ipAndTC(b, u, g)
+			b.ReportMetric(peer, "ip+tc-s")
+			b.ReportMetric(ours/peer, "ratio")
+		})
+	}
+}
+
+// ipAndTC builds the same namespaces, veths and rate limits with iproute2 in
+// batches, and no agents, delays or routes. Its own mount namespace holds the
+// names, so all is gone when it ends.
+func ipAndTC(b *testing.B, u *harness.User, g grid) float64 {
+	var create, script strings.Builder
+	up, limit := map[string]string{}, map[string]string{}
+	for _, node := range g.Nodes {
+		fmt.Fprintf(&create, "netns add %s\n", node.Name)
+	}
+	for i, link := range g.Links {
+		fmt.Fprintf(&create, "link add v%d netns %s type veth peer name v%[1]d netns %[3]s\n", i, link.A, link.B)
+		for _, end := range []string{link.A, link.B} {
+			up[end] += fmt.Sprintf("link set v%d up\n", i)
+			limit[end] += fmt.Sprintf("qdisc add dev v%d root tbf rate 1gbit burst 128kb latency 100ms\n", i)
+		}
+	}
+	// ip keeps two files open for each link of a batch.
+	fmt.Fprintf(&script, "mount -t tmpfs tmpfs /run\nsplit -l 400 --filter 'ip -batch -' %s\n", u.Write("create", create.String()))
+	for _, node := range g.Nodes {
+		fmt.Fprintf(&script, "nsenter --net=/run/netns/%[1]s ip -batch - <<E\n%[2]sE\nnsenter --net=/run/netns/%[1]s tc -batch - <<E\n%[3]sE\n", node.Name, up[node.Name], limit[node.Name])
+	}
+	command := exec.Command("unshare", "--mount", "--net", "sh", "-e", u.Write("grid.sh", script.String()))
+	return timed(func() {
+		if output, err := command.CombinedOutput(); err != nil {
+			b.Fatalf("%v: %s", err, output)
+		}
+	})
+}
+
+func BenchmarkReadyDocker(b *testing.B) {
+	testenv.Docker(b)
+	warm := harness.New(b) // the first run of a binary also builds its image
+	down(b, warm, warm.Up("docker", "constellation: {shells: [{pattern: delta, planes: 1, per_plane: 1, altitude: 550km, inclination: 53}]}"))
+	for _, satellites := range []int{72, 720} {
+		b.Run(fmt.Sprint(satellites), func(b *testing.B) {
+			u := harness.New(b)
+			nodes := len(gridOf(u, satellites).Nodes)
+			ours := ready(b, u, "docker", satellites, nodes)
+			settle(b)
+			bare := bareDocker(b, nodes)
+			b.ReportMetric(bare, "bare-s")
+			b.ReportMetric(ours/bare, "ratio")
+		})
+	}
+}
+
+// bareDocker creates and starts containers of busybox sleep with no network, six at a time.
+func bareDocker(b *testing.B, count int) float64 {
+	ctx := context.Background()
+	engine, err := container.Connect(ctx)
+	if err != nil {
+		b.Fatal(err)
+	}
+	defer engine.Close()
+	image := busyboxImage(b)
+	ids := make([]string, count)
+	each := func(work func(i int) error) {
+		var group errgroup.Group
+		group.SetLimit(6)
+		for i := range count {
+			group.Go(func() error { return work(i) })
+		}
+		if err := group.Wait(); err != nil {
+			b.Error(err)
+		}
+	}
+	defer each(func(i int) error {
+		return engine.ContainerRemove(ctx, ids[i], dockercontainer.RemoveOptions{Force: true})
+	})
+	return timed(func() {
+		each(func(i int) error {
+			config := &dockercontainer.Config{Image: image, Cmd: []string{"/busybox", "sleep", "3600"}, NetworkDisabled: true}
+			created, err := engine.ContainerCreate(ctx, config, nil, nil, nil, "")
+			if ids[i] = created.ID; err != nil {
+				return err
+			}
+			return engine.ContainerStart(ctx, created.ID, dockercontainer.StartOptions{})
+		})
+	})
+}
+
+func busyboxImage(b *testing.B) string {
+	program, err := os.ReadFile(testenv.Program(b, "busybox"))
+	if err != nil {
+		b.Fatal(err)
+	}
+	var archive bytes.Buffer
+	files := tar.NewWriter(&archive)
+	_ = files.WriteHeader(&tar.Header{Name: "busybox", Mode: 0o755, Size: int64(len(program))})
+	_, _ = files.Write(program)
+	files.Close()
+	command := exec.Command("docker", "import", "-")
+	command.Stdin = &archive
+	output, err := command.Output()
+	if err != nil {
+		b.Fatal(err)
+	}
+	id := strings.TrimSpace(string(output))
+	b.Cleanup(func() { _ = exec.Command("docker", "rmi", id).Run() })
+	return id
+}

@@ -1,0 +1,89 @@
+//go:build linux
+
+// Package bench measures the real binary beside its peers. scripts/bench runs it.
+package bench
+
+import (
+	"fmt"
+	"os"
+	"runtime"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/phoenix-testbed/testbed/internal/results"
+	"github.com/phoenix-testbed/testbed/test/harness"
+)
+
+func TestMain(m *testing.M) { os.Exit(harness.Main(m)) }
+
+var shells = map[int]string{
+	72:   "{pattern: delta, planes: 8, per_plane: 9, altitude: 1400km, inclination: 53, phasing: 1}",
+	720:  "{pattern: star, planes: 18, per_plane: 40, altitude: 1200km, inclination: 87.9, phasing: 9}",
+	1584: "{pattern: delta, planes: 72, per_plane: 22, altitude: 550km, inclination: 53, phasing: 39}",
+	4408: "{pattern: delta, planes: 76, per_plane: 58, altitude: 550km, inclination: 53, phasing: 39}",
+}
+
+// idle is a constellation with the built-in teleports and no workload.
+func idle(satellites int) string {
+	return fmt.Sprintf("name: bench\nstart: 2023-12-22T04:00:00Z\nduration: 1h\nconstellation: {shells: [%s]}\nground_stations: {preset: teleports}\n", shells[satellites])
+}
+
+func procNumbers(b *testing.B, file, label string) (numbers []float64) {
+	text, err := os.ReadFile(file)
+	if err != nil {
+		b.Fatal(err)
+	}
+	_, rest, _ := strings.Cut(string(text), label)
+	line, _, _ := strings.Cut(rest, "\n")
+	for _, field := range strings.Fields(line) {
+		if number, err := strconv.ParseFloat(field, 64); err == nil {
+			numbers = append(numbers, number)
+		}
+	}
+	return numbers
+}
+
+// freeMiB counts the kernel's memory too, which no process's own figures show.
+func freeMiB(b *testing.B) float64 { return procNumbers(b, "/proc/meminfo", "MemAvailable:")[0] / 1024 }
+
+// coresDuring returns how many cores the whole host used, on average, during work.
+// It counts idle time, which a tickless kernel keeps exactly; busy time is only sampled.
+func coresDuring(b *testing.B, work func()) float64 {
+	idleS := func() float64 {
+		ticks := procNumbers(b, "/proc/stat", "cpu ")
+		return (ticks[3] + ticks[4]) / 100
+	}
+	before, began := idleS(), time.Now()
+	work()
+	return float64(runtime.NumCPU()) - (idleS()-before)/time.Since(began).Seconds()
+}
+
+// settle waits until the kernel has freed the last benchmark's namespaces.
+func settle(b *testing.B) {
+	for range 120 {
+		if coresDuring(b, func() { time.Sleep(time.Second) }) < 0.15 {
+			return
+		}
+	}
+	b.Log("the machine is not idle")
+}
+
+func down(b *testing.B, u *harness.User, out string) results.Summary {
+	u.Do("down")
+	summary, err := results.ReadSummary(out)
+	if err != nil {
+		b.Fatal(err)
+	}
+	for _, flaw := range summary.Fidelity.Flaws {
+		b.Log("not faithful:", flaw.Cause)
+	}
+	return summary
+}
+
+func timed(work func()) float64 {
+	began := time.Now()
+	work()
+	return time.Since(began).Seconds()
+}
