@@ -61,8 +61,9 @@ func TestPingAndTracerouteSeeEveryHop(t *testing.T) {
 			return nearDelay(time.Duration(ms*1e6), 30*time.Millisecond)
 		})
 
-		// Ten probes a hop are more than the kernel would answer by default.
-		output, err := run(t, first, "traceroute", "-n", "-q10", "-m3", "-w30,0,0", addr.String())
+		// Ten probes a hop are more than the kernel would answer by default. Their
+		// usual ports are among those that the kernel may have given to the flow above.
+		output, err := run(t, first, "traceroute", "-n", "-p20000", "-q10", "-m3", "-w30,0,0", addr.String())
 		check(t, err)
 		var got, want []string
 		for _, line := range regexp.MustCompile(`(?m)^ \d  (\S+)(  [0-9.]+ ms){10}$`).FindAllStringSubmatch(output, -1) {

@@ -124,6 +124,9 @@ func TestAFailedSatelliteLosesItsTasksAndTakesNewOnesAfterRecovery(t *testing.T)
 	running := l.inject(hub.Task{Size: 1, Command: []string{"sleep", "600"}})
 	queued := l.inject(hub.Task{Size: 1, Compute: time.Hour})
 	sending := l.inject(hub.Task{Size: 1, To: new(topology.NodeID(1))})
+	// The first two wait for the policy, so the third may overtake them.
+	l.await(running, record.StepComputing)
+	l.await(queued, record.StepDecided)
 	l.await(sending, record.StepDecided)
 	if queue := must(l.hub.Queue(t.Context(), 0)); len(queue) != 2 || queue[0].ID != running || !queue[0].Running || queue[1].Source != "sat-0-0" {
 		t.Errorf("the queue is %+v", queue)

@@ -5,12 +5,13 @@ package agent
 import (
 	"context"
 	"fmt"
-	"math/rand/v2"
 	"net"
 	"net/netip"
+	"os"
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -61,6 +62,8 @@ type labOptions struct {
 	at func(*topology.Constellation) time.Duration
 }
 
+var labs atomic.Uint32
+
 func newLab(t *testing.T, options labOptions) *lab {
 	t.Helper()
 	t.Parallel()
@@ -76,7 +79,7 @@ func newLab(t *testing.T, options labOptions) *lab {
 		t.Fatal(err)
 	}
 	// The ports are fixed, so labs side by side need addresses of their own.
-	subnet := [2]byte{byte(1 + rand.IntN(250)), byte(rand.IntN(256))}
+	subnet := [2]byte{byte(1 + os.Getpid()%250), byte(labs.Add(1))}
 	var nodes []topology.NodeID
 	for i := range l.sky.Nodes {
 		node := &l.sky.Nodes[i]
