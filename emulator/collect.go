@@ -5,10 +5,12 @@ package emulator
 import (
 	"cmp"
 	"encoding/json"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
 
+	"github.com/phoenix-testbed/testbed/internal/fidelity"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/worker"
 )
@@ -17,6 +19,10 @@ const (
 	// reportBacklog keeps a slow disk from holding up the hosts.
 	reportBacklog   = 4096
 	checkpointEvery = time.Second
+
+	slowNotice = "warning: task %d had a %s; the note in tasks.csv marks each such row. " +
+		"If no loss, disturbance or other traffic explains it, a stall of the host probably ended TCP's slow start early: " +
+		"keep other work off the host, or raise dilation"
 )
 
 // hostReport is a report, or the error that ended a host's slot loop.
@@ -101,6 +107,10 @@ func (r *Run) take(report hostReport) {
 // file writes final rows, and hands each to whoever waits for it.
 func (r *Run) file(rows ...record.Task) {
 	for _, row := range rows {
+		if note := fidelity.SlowTransfer(row); note != "" && row.Note == "" {
+			row.Note = note
+			r.firstSlow.Do(func() { r.announce("notice", fmt.Sprintf(slowNotice, row.ID, note)) })
+		}
 		_ = r.results.Task(row)
 		r.mu.Lock()
 		if waiter, ok := r.waiters[row.ID]; ok {

@@ -50,6 +50,7 @@ type Run struct {
 	err     error          // set before done is closed
 
 	disturbing sync.Mutex // gives every host the changes in one order
+	firstSlow  sync.Once  // tells of the first slow transfer only
 
 	mu         sync.Mutex // guards the rest; never held while waiting for a host
 	state      string
