@@ -132,7 +132,7 @@ func (r *Run) dispatch(ctx context.Context, request action.Request) (action.Answ
 	case *action.Perf:
 		return r.perf(ctx, request)
 	case *action.Inject:
-		return r.inject(ctx, request)
+		return r.inject(ctx, request, nil)
 	case *action.Exec:
 		return r.execCollected(ctx, request)
 	case *action.Copy:

@@ -3,6 +3,7 @@
 package emulator
 
 import (
+	"context"
 	"errors"
 	"fmt"
 
@@ -31,8 +32,8 @@ func decodeEvents(sky *topology.Constellation) ([]event, error) {
 }
 
 // playEvents carries out each event at its time. The next waits for a
-// disturbance or a copy, so that it sees the effect, but for nothing that takes
-// scenario time.
+// disturbance, a copy or the creation of a task, so that it sees the effect, but
+// for nothing that takes scenario time.
 func (r *Run) playEvents() {
 	for _, e := range r.events {
 		if r.clock.SleepUntil(r.ctx, e.At) != nil {
@@ -40,15 +41,31 @@ func (r *Run) playEvents() {
 		}
 		switch e.request.(type) {
 		case action.Disturbance, *action.Copy:
-			r.play(e)
+			r.play(e, nil)
+		case *action.Inject:
+			taking, taken := context.WithCancel(r.ctx)
+			r.background(func() {
+				defer taken()
+				r.play(e, taken)
+			})
+			<-taking.Done()
 		default:
-			r.background(func() { r.play(e) })
+			r.background(func() { r.play(e, nil) })
 		}
 	}
 }
 
-func (r *Run) play(e event) {
-	_, err := caller{r, fromScenario}.Do(r.ctx, e.spec, e.request)
+// play carries out an event. taken is for an inject.
+func (r *Run) play(e event, taken func()) {
+	var err error
+	from := caller{r, fromScenario}
+	if request, ok := e.request.(*action.Inject); ok {
+		_, err = from.perform(r.ctx, e.spec, request, func(ctx context.Context) (action.Answer, error) {
+			return r.inject(ctx, request, taken)
+		})
+	} else {
+		_, err = from.Do(r.ctx, e.spec, e.request)
+	}
 	if err == nil || r.ctx.Err() != nil {
 		return
 	}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"path"
 	"path/filepath"
+	"sort"
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/action"
@@ -16,21 +17,34 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/worker"
 )
 
-func (r *Run) inject(ctx context.Context, request *action.Inject) (action.Answer, error) {
+var errSourceDown = errors.New("has failed; recover it first")
+
+// inject creates a request's tasks. A scenario's event passes taken, which is
+// called once they have their ids and those that are due are with their sources.
+// An event does what it does in a simulation, where a user's request is refused:
+// its trace plays as far as the run lasts, and a failed source fails its task.
+func (r *Run) inject(ctx context.Context, request *action.Inject, taken func()) (action.Answer, error) {
 	tasks, err := request.Tasks(r.sky)
 	if err != nil {
 		return nil, err
 	}
-	began := r.now()
-	if len(tasks) > 0 && began+tasks[len(tasks)-1].After >= r.scenario.Duration {
+	began, isEvent := r.now(), taken != nil
+	if !isEvent && len(tasks) > 0 && began+tasks[len(tasks)-1].After >= r.scenario.Duration {
 		return nil, fmt.Errorf("the last task is due in %s, but the run ends in %s; give the run a longer duration",
 			tasks[len(tasks)-1].After, (r.scenario.Duration - began).Round(time.Second))
 	}
 	first, rows := r.reserve(len(tasks), request.Wait)
 	if request.Trace != "" {
-		r.background(func() { r.playTrace(request, tasks, first, began) })
-	} else if err := r.create(ctx, request, tasks[0], first); err != nil {
+		later := sort.Search(len(tasks), func(i int) bool { return tasks[i].After > 0 })
+		r.playTrace(request, tasks[:later], first, began)
+		r.background(func() { r.playTrace(request, tasks[later:], first+uint64(later), began) })
+	} else if err := r.create(ctx, request, tasks[0], first); isEvent && errors.Is(err, errSourceDown) {
+		r.failAtSource(tasks[0], first, err)
+	} else if err != nil {
 		return nil, err
+	}
+	if isEvent {
+		taken()
 	}
 	if !request.Wait {
 		return action.Accepted{ID: first, Count: len(tasks)}, nil
@@ -83,18 +97,23 @@ func (r *Run) await(ctx context.Context, rows []chan record.Task) (action.Rows, 
 // playTrace creates each task at its time. One that its source cannot take counts as failed.
 func (r *Run) playTrace(request *action.Inject, tasks []action.Injection, first uint64, began time.Duration) {
 	for i, task := range tasks {
-		if r.clock.SleepUntil(r.ctx, began+task.After) != nil {
+		if at := began + task.After; at >= r.scenario.Duration || r.clock.SleepUntil(r.ctx, at) != nil {
 			return
 		}
 		id := first + uint64(i)
 		if err := r.create(r.ctx, request, task, id); err != nil && r.ctx.Err() == nil {
-			source, now := r.sky.Nodes[task.From].Name, r.now()
-			r.accounts.Lock()
-			r.ledger.Add(record.TaskEvent{ID: id, Step: record.StepCreated, Node: source, At: now, Workload: "inject", SizeBytes: int64(task.Size), Deadline: now + task.Deadline})
-			r.ledger.Add(record.TaskEvent{ID: id, Step: record.StepFailed, Node: source, At: now, Note: err.Error()})
-			r.accounts.Unlock()
+			r.failAtSource(task, id, err)
 		}
 	}
+}
+
+// failAtSource accounts for a task that its source could not take.
+func (r *Run) failAtSource(task action.Injection, id uint64, cause error) {
+	source, now := r.sky.Nodes[task.From].Name, r.now()
+	r.accounts.Lock()
+	defer r.accounts.Unlock()
+	r.ledger.Add(record.TaskEvent{ID: id, Step: record.StepCreated, Node: source, At: now, Workload: "inject", SizeBytes: int64(task.Size), Deadline: now + task.Deadline})
+	r.ledger.Add(record.TaskEvent{ID: id, Step: record.StepFailed, Node: source, At: now, Note: cause.Error()})
 }
 
 func (r *Run) create(ctx context.Context, request *action.Inject, injection action.Injection, id uint64) error {
@@ -103,7 +122,7 @@ func (r *Run) create(ctx context.Context, request *action.Inject, injection acti
 		return err
 	}
 	if r.snapshot(r.now()).Down(injection.From) {
-		return fmt.Errorf("%s has failed; recover it first", source)
+		return fmt.Errorf("%s %w", source, errSourceDown)
 	}
 	task := worker.Task{ID: id, From: source, Size: injection.Size, Compute: injection.Compute, Deadline: injection.Deadline, Command: request.Command}
 	if injection.To != topology.None {

@@ -130,6 +130,21 @@ func Decode(event scenario.Event, c *topology.Constellation) (request Request, e
 	return request, nil
 }
 
+// Warnings says what part of a decoded event the run is too short for.
+func Warnings(event scenario.Event, request Request, c *topology.Constellation) []string {
+	inject, ok := request.(*Inject)
+	if !ok || event.At >= c.Scenario.Duration { // the scenario has warned of that
+		return nil
+	}
+	tasks, _ := inject.Tasks(c) // Decode has said if there are none
+	beyond := slices.IndexFunc(tasks, func(task Injection) bool { return event.At+task.After >= c.Scenario.Duration })
+	if beyond < 0 {
+		return nil
+	}
+	return []string{fmt.Sprintf("%s: the run ends at %s, so %d of the trace's %d tasks will not be created; give it a longer duration",
+		event.Place, c.Scenario.Duration, len(tasks)-beyond, len(tasks))}
+}
+
 // Anchor makes a request's paths on the host absolute, from dir.
 func Anchor(request Request, dir string) {
 	if withPaths, ok := request.(interface{ anchor(dir string) }); ok {

@@ -44,9 +44,11 @@ func checkPolicyAndEvents(s *scenario.Scenario) error {
 			return &scenario.Error{Problems: append(problems, scenario.Problem{Cause: err.Error()})}
 		}
 		for _, event := range s.Events {
-			if _, err := action.Decode(event, constellation); err != nil {
+			request, err := action.Decode(event, constellation)
+			if err != nil {
 				problems = append(problems, scenario.Problem{Cause: err.Error()})
 			}
+			s.Warnings = append(s.Warnings, action.Warnings(event, request, constellation)...)
 		}
 	}
 	if len(problems) > 0 {
