@@ -68,3 +68,26 @@ events:
 		t.Errorf("warned of the trace: %t; rows:\n got %q\nwant %q", warned.Load(), got, want)
 	}
 }
+
+func TestACommandThatNoAgentCouldStartIsRefusedWithAWayOut(t *testing.T) {
+	o := options(t)
+	trace := filepath.Join(t.TempDir(), "trace.csv")
+	if err := os.WriteFile(trace, []byte("at,from,size,compute,deadline\n0s,sat-0-2,1MB,1s,5m\n"), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	run, err := emulator.Start(ctx, o)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, args := range []string{`{"from": "sat-0-0", "command": "true"}`, fmt.Sprintf(`{"trace": %q, "command": "true"}`, trace)} {
+		if _, err := run.Do(ctx, "inject", []byte(args)); err == nil || !strings.Contains(err.Error(), "give a workload or an inject event a `command`") {
+			t.Errorf("%s: %v", args, err)
+		}
+	}
+	cancel()
+	if err := run.Wait(); err != nil {
+		t.Error(err)
+	}
+}

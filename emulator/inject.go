@@ -28,6 +28,10 @@ func (r *Run) inject(ctx context.Context, request *action.Inject, taken func()) 
 	if err != nil {
 		return nil, err
 	}
+	if len(request.Command) > 0 && !r.scenario.RunsCommands() {
+		return nil, &action.Invalid{Cause: errors.New("inject: command: this run's agents were not set up to start programs, since its scenario names none; " +
+			"give a workload or an inject event a `command` and start the run again, or run the program by itself with `testbed exec`")}
+	}
 	began, isEvent := r.now(), taken != nil
 	if !isEvent && len(tasks) > 0 && began+tasks[len(tasks)-1].After >= r.scenario.Duration {
 		return nil, fmt.Errorf("the last task is due in %s, but the run ends in %s; give the run a longer duration",

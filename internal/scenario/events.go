@@ -31,6 +31,15 @@ func (s *Scenario) readEvents(k key) {
 	slices.SortStableFunc(s.Events, func(a, b Event) int { return cmp.Compare(a.At, b.At) })
 }
 
+// RunsCommands reports whether agents may have to run a program on a payload.
+func (s *Scenario) RunsCommands() bool {
+	injects := func(event Event) bool {
+		var args struct{ Command json.RawMessage }
+		return event.Action == "inject" && json.Unmarshal(event.Args, &args) == nil && args.Command != nil
+	}
+	return slices.ContainsFunc(s.Workloads, func(w Workload) bool { return len(w.Command) > 0 }) || slices.ContainsFunc(s.Events, injects)
+}
+
 // appendJSON writes an action's arguments. The words of a list stay text, as in
 // [sleep, 5], and so do sizes and rates: JSON may give those as bare numbers,
 // but a scenario must name the unit.
