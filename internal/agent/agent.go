@@ -100,7 +100,10 @@ type agent struct {
 
 	// mu guards the rest. Its holder may wait for the hub, so the hub's
 	// notices must not take it.
-	mu      sync.Mutex
+	mu sync.Mutex
+	// lifeMu is also held to replace life, so that a payload can be read
+	// while mu's holder waits.
+	lifeMu  sync.Mutex
 	life    context.Context // ends with ctx, or when the node fails
 	endLife context.CancelFunc
 	processor
@@ -168,8 +171,8 @@ func (a *agent) isSatellite() bool { return a.setup.Self.Role == wire.Satellite 
 // alive returns the context of the work that the node takes on now. It has
 // ended if the node has failed.
 func (a *agent) alive() context.Context {
-	a.mu.Lock()
-	defer a.mu.Unlock()
+	a.lifeMu.Lock()
+	defer a.lifeMu.Unlock()
 	return a.life
 }
 
@@ -197,6 +200,8 @@ func (a *agent) setFailed(failed bool) {
 		a.endLife()
 		a.inbox.clear()
 	case !failed && down:
+		a.lifeMu.Lock()
+		defer a.lifeMu.Unlock()
 		a.life, a.endLife = context.WithCancel(a.ctx)
 	}
 }
