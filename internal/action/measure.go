@@ -88,4 +88,7 @@ func (a PerfAnswer) Describe(w io.Writer) {
 	if a.RateBps > 0 {
 		fmt.Fprintf(w, "model     %s on the slowest link, of which that is %.1f %%\n", a.RateBps.Rounded(), 100*float64(a.GoodputBps)/float64(a.RateBps))
 	}
+	if a.GoodputBps < a.RateBps/2 {
+		fmt.Fprintln(w, "if no loss or other traffic explains that, a stall of the host may have ended TCP's slow start early; measure again")
+	}
 }
