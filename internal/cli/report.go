@@ -38,8 +38,8 @@ goes to stdout.`,
 			if err != nil {
 				return err
 			}
-			for _, doubt := range made.Doubtful {
-				fmt.Fprintf(command.ErrOrStderr(), "warning: %s; the page says why\n", doubt)
+			for _, dir := range made.Doubtful {
+				fmt.Fprintf(command.ErrOrStderr(), "warning: the run in %s is not faithful; the page says why\n", dir)
 			}
 			fmt.Fprintf(command.ErrOrStderr(), "runs: %d, figures: %d\n", made.Runs, made.Figures)
 			_, err = fmt.Fprintln(command.OutOrStdout(), made.Page)

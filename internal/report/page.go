@@ -22,11 +22,12 @@ func pageTemplate() *template.Template { return template.Must(template.New("page
 
 // page is what page.html shows.
 type page struct {
-	Title, Version string
-	Runs, Doubtful []*runView
-	Emulated       bool
-	Tables         []table
-	Sections       []section
+	Title, Version  string
+	Runs            []*runView
+	Doubtful, Early []*runView // not faithful; faithful, but stopped early
+	Emulated        bool
+	Tables          []table
+	Sections        []section
 
 	folder  string
 	figures []*figureView
@@ -77,8 +78,10 @@ func newPage(s *study, folder string) *page {
 	var names []string
 	for i, r := range s.runs {
 		view := &runView{"run-" + strconv.Itoa(i+1), label(s.dimensions, r) + ": " + r.series, r.dir, r.Outcome(), r.doubt(), r.Summary}
-		if p.Runs = append(p.Runs, view); view.Doubt != "" {
+		if p.Runs = append(p.Runs, view); !r.Fidelity.OK {
 			p.Doubtful = append(p.Doubtful, view)
+		} else if r.State != results.Complete {
+			p.Early = append(p.Early, view)
 		}
 		if !slices.Contains(names, r.Scenario.Name) {
 			names = append(names, r.Scenario.Name)

@@ -19,7 +19,7 @@ type Outcome struct {
 	Page     string
 	Runs     int
 	Figures  int
-	Doubtful []string // folders that are partial or not faithful, with the reason
+	Doubtful []string // the folders of runs that are not faithful
 }
 
 // InputError is a mistake in the arguments, as opposed to a failure to read or write.
@@ -49,8 +49,8 @@ func Write(ctx context.Context, dirs []string, out string) (Outcome, error) {
 	}
 	outcome := Outcome{Page: to.page, Runs: len(runs), Figures: len(p.figures)}
 	for _, r := range runs {
-		if r.doubt() != "" {
-			outcome.Doubtful = append(outcome.Doubtful, r.dir+" is "+r.doubt())
+		if !r.Fidelity.OK {
+			outcome.Doubtful = append(outcome.Doubtful, r.dir)
 		}
 	}
 	return outcome, nil

@@ -154,7 +154,7 @@ func TestPageAndFigures(t *testing.T) {
 	made, err := Write(t.Context(), []string{root, filepath.Join(root, "b")}, out)
 	check(t, err)
 	equal(t, "runs", made.Runs, 2)
-	equal(t, "doubts", made.Doubtful, []string{filepath.Join(root, "b") + " is not faithful"})
+	equal(t, "doubts", made.Doubtful, []string{filepath.Join(root, "b")})
 
 	page := readFile(t, made.Page)
 	contains(t, page, "Do not rely on the numbers of 1 of these 2 runs", "&lt;script&gt;slow", "set dilation=2", "30.0*")
@@ -192,7 +192,7 @@ func TestKilledRunOpens(t *testing.T) {
 
 func TestOnlyAnEarlierReportIsReplaced(t *testing.T) {
 	w := start(t, t.TempDir(), results.Simulated, "oec")
-	_, err := w.Close(results.End{})
+	_, err := w.Close(results.End{Fidelity: record.Fidelity{OK: true}})
 	check(t, err)
 	dirs, out := []string{w.Dir()}, t.TempDir()
 	refused := func(path string) {
@@ -215,6 +215,7 @@ func TestOnlyAnEarlierReportIsReplaced(t *testing.T) {
 		check(t, err)
 	}
 	equal(t, mine, readFile(t, mine), "mine")
+	contains(t, readFile(t, out, "index.html"), "Fidelity: ok", "was interrupted at 0 s of 2h")
 }
 
 func TestBadArguments(t *testing.T) {
