@@ -117,7 +117,7 @@ func (e equator) checkTransfer() {
 	full := transfer()
 	crossed := 0
 	for link, after := range e.linkBytes() {
-		grown := after - before[link]
+		grown := after - min(after, before[link]) // a GSL that ends just as it is read shows no counters
 		if i := slices.Index(hops[:5], link[0]); i >= 0 && hops[i+1] == link[1] {
 			crossed++
 			if grown < payload || grown > 2*payload {

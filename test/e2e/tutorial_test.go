@@ -34,6 +34,8 @@ func TestTheTutorialsCommandsWork(t *testing.T) {
 	shell := exec.CommandContext(t.Context(), "bash", "-c", script)
 	shell.Dir = testenv.Repo()
 	shell.Env = append(os.Environ(), "HOME="+u.Dir, "XDG_CONFIG_HOME="+t.TempDir(), "TESTBED_STATE_DIR="+u.StateDir)
+	// Without its settings, Git refuses a clone that belongs to someone else.
+	shell.Env = append(shell.Env, "GOFLAGS="+os.Getenv("GOFLAGS")+" -buildvcs=false")
 	for i, value := range strings.Split(strings.TrimSpace(string(values)), "\n") {
 		shell.Env = append(shell.Env, names[i]+"="+value)
 	}
