@@ -168,7 +168,7 @@ func testSettings(t *testing.T, f fixture, _ Node) {
 		t.Fatal(err)
 	}
 	node := f.start(t, Spec{
-		Name: "gs-a", CPUs: 0.9, Memory: 64 << 20, NetAdmin: true, AgentRunsCommands: true,
+		Name: "gs-a", CPUs: 0.9, Memory: 256 << 20, NetAdmin: true, AgentRunsCommands: true,
 		Mounts: []Mount{{t.TempDir(), "/data/out", true}, {writable, "/data/out/", false}, {t.TempDir(), "/data", false}, {config, "/etc/app/app.conf", true}},
 	})
 	testenv.Program(t, "ip")
@@ -184,8 +184,8 @@ func testSettings(t *testing.T, f fixture, _ Node) {
 	if quota := readCgroup(t, node.PID(), "cpu", "cpu.cfs_quota_us", "cpu.max"); !strings.HasPrefix(quota, "90000") {
 		t.Errorf("the CPU quota is %q", quota)
 	}
-	expect(t, readCgroup(t, node.PID(), "memory", "memory.limit_in_bytes", "memory.max"), fmt.Sprint(64<<20))
-	code, err := node.Exec(t.Context(), nodeio.Command{Args: []string{"dd", "if=/dev/zero", "of=/dev/null", "bs=128M", "count=1"}})
+	expect(t, readCgroup(t, node.PID(), "memory", "memory.limit_in_bytes", "memory.max"), fmt.Sprint(256<<20))
+	code, err := node.Exec(t.Context(), nodeio.Command{Args: []string{"dd", "if=/dev/zero", "of=/dev/null", "bs=512M", "count=1"}})
 	if code != 137 || err != nil {
 		t.Errorf("a program above the memory limit: code %d, %v", code, err)
 	}
