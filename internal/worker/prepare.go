@@ -5,7 +5,6 @@ package worker
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
 	"runtime"
 	"slices"
@@ -183,7 +182,7 @@ func (l *local) startNode(ctx context.Context, node topology.Node) error {
 	spec := container.Spec{
 		Name: node.Name, Image: settings.Image, CPUs: settings.CPUs, Memory: settings.Memory,
 		NetAdmin:          !l.routed() || len(settings.Command) > 0,
-		AgentRunsCommands: l.runsCommands(),
+		AgentRunsCommands: l.plan.Scenario.RunsCommands(),
 	}
 	for _, mount := range settings.Mounts {
 		spec.Mounts = append(spec.Mounts, container.Mount(mount))
@@ -206,16 +205,6 @@ func (l *local) startNode(ctx context.Context, node topology.Node) error {
 		return err
 	}
 	return l.attachDevice(ctx, node.ID)
-}
-
-// runsCommands reports whether agents may have to run a program on a payload.
-func (l *local) runsCommands() bool {
-	injects := func(event scenario.Event) bool {
-		var args struct{ Command json.RawMessage }
-		return event.Action == "inject" && json.Unmarshal(event.Args, &args) == nil && args.Command != nil
-	}
-	return slices.ContainsFunc(l.plan.Scenario.Workloads, func(w scenario.Workload) bool { return len(w.Command) > 0 }) ||
-		slices.ContainsFunc(l.plan.Scenario.Events, injects)
 }
 
 // joinNodes makes each link of the first round once its ends on this host exist.

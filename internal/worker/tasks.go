@@ -50,7 +50,7 @@ func (l *local) Inject(ctx context.Context, task Task) error {
 	if err != nil {
 		return err
 	}
-	if len(task.Command) > 0 && !l.runsCommands() {
+	if len(task.Command) > 0 && !l.plan.Scenario.RunsCommands() {
 		return errors.New("the agents of this run cannot start programs; give one of the scenario's workloads a `command`")
 	}
 	if task.File != "" && l.deviceOf(from) != "" {
