@@ -5,31 +5,53 @@ package swarm
 import (
 	"context"
 	"crypto/tls"
+	"errors"
 	"net"
 	"net/http"
 	"sync"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 const (
 	handshakeTime = 30 * time.Second
-	// After quietTime without a frame, each end asks for a sign of life. The
-	// manager gives up first, so that it can say which host was lost.
-	quietTime       = time.Second
-	managerPatience = 4 * time.Second
-	workerPatience  = 9 * time.Second
+
+	// The kernels watch the line, because they answer even while a loaded host
+	// keeps its worker waiting. The manager gives up first, so that it can say
+	// which host was lost.
+	probeInterval   = time.Second
+	managerPatience = 5 * time.Second
+	workerPatience  = 10 * time.Second
+	// hungTime is how long a process may be silent while its kernel answers.
+	hungTime = time.Minute
 )
 
 // line is an authenticated connection that tells when it has ended.
 type line struct {
 	net.Conn
-	socket net.Conn
+	socket *net.TCPConn
 	once   sync.Once
 	ended  chan struct{}
 }
 
-func newLine(conn *tls.Conn) *line {
-	return &line{Conn: conn, socket: conn.NetConn(), ended: make(chan struct{})}
+// newLine makes conn fail once the other host has been silent for patience.
+// After an error conn is closed.
+func newLine(conn *tls.Conn, patience time.Duration) (*line, error) {
+	socket := conn.NetConn().(*net.TCPConn)
+	var timeoutErr error
+	raw, err := socket.SyscallConn()
+	if err == nil {
+		err = raw.Control(func(fd uintptr) {
+			timeoutErr = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(patience.Milliseconds()))
+		})
+	}
+	probes := net.KeepAliveConfig{Enable: true, Idle: probeInterval, Interval: probeInterval, Count: int(patience / probeInterval)}
+	if err = errors.Join(err, timeoutErr, socket.SetKeepAliveConfig(probes)); err != nil {
+		socket.Close()
+		return nil, err
+	}
+	return &line{Conn: conn, socket: socket, ended: make(chan struct{})}, nil
 }
 
 // Close skips TLS's farewell, which would wait on a host that is cut off.
@@ -99,7 +121,7 @@ func serveLine(ctx context.Context, l *line, handler http.Handler) {
 	server := &http.Server{
 		Protocols: plainHTTP2(),
 		HTTP2: &http.HTTP2Config{
-			SendPingTimeout: quietTime, PingTimeout: workerPatience, MaxConcurrentStreams: 4096,
+			SendPingTimeout: hungTime / 2, PingTimeout: hungTime / 2, MaxConcurrentStreams: 4096,
 			// An upload that nobody reads must not use up the whole connection's window.
 			MaxReceiveBufferPerStream: 256 << 10, MaxReceiveBufferPerConnection: 4<<20 - 1,
 		},
@@ -136,7 +158,7 @@ func (l *lineListener) Addr() net.Addr { return l.LocalAddr() }
 func callOver(ctx context.Context, l *line) (*http.ClientConn, error) {
 	transport := &http.Transport{
 		Protocols:          plainHTTP2(),
-		HTTP2:              &http.HTTP2Config{SendPingTimeout: quietTime, PingTimeout: managerPatience},
+		HTTP2:              &http.HTTP2Config{SendPingTimeout: hungTime / 2, PingTimeout: hungTime / 2},
 		DisableCompression: true,
 		DialContext:        func(context.Context, string, string) (net.Conn, error) { return l, nil },
 	}

@@ -40,8 +40,11 @@ type remote struct {
 
 // greet takes over the connection of a worker that has proved itself.
 func greet(ctx context.Context, conn *tls.Conn) (*remote, error) {
-	r := &remote{line: newLine(conn), name: conn.RemoteAddr().String(), dilation: 1}
-	var err error
+	l, err := newLine(conn, managerPatience)
+	if err != nil {
+		return nil, err
+	}
+	r := &remote{line: l, name: conn.RemoteAddr().String(), dilation: 1}
 	if r.calls, err = callOver(ctx, r.line); err == nil {
 		r.hello, err = helloCall.call(ctx, r, none{})
 	}

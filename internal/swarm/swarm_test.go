@@ -16,6 +16,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/phoenix-testbed/testbed/internal/nodeio"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
@@ -69,48 +71,20 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// cable is a listener whose connections can fall silent, as when a host is cut off.
-type cable struct {
-	net.Listener
-	cut atomic.Bool
-}
-
-type cableEnd struct {
-	net.Conn
-	cut *atomic.Bool
-}
-
-func (c *cable) Accept() (net.Conn, error) {
-	conn, err := c.Listener.Accept()
-	return cableEnd{conn, &c.cut}, err
-}
-
-func (c cableEnd) Read(data []byte) (int, error) {
-	for {
-		if n, err := c.Conn.Read(data); err != nil || !c.cut.Load() {
-			return n, err
-		}
-	}
-}
-
-func (c cableEnd) Write(data []byte) (int, error) {
-	if c.cut.Load() {
-		return len(data), nil
-	}
-	return c.Conn.Write(data)
-}
-
-func (c cableEnd) Close() error {
-	if c.cut.Load() {
-		return c.SetReadDeadline(time.Now()) // the other end must not hear of it
-	}
-	return c.Conn.Close()
+// deafen makes the kernel drop all that arrives on a line, as if the other host were cut off.
+func deafen(t *testing.T, l *line) {
+	raw, err := l.socket.SyscallConn()
+	must(t, err)
+	dropAll := unix.SockFprog{Len: 1, Filter: &unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K}}
+	must(t, raw.Control(func(fd uintptr) {
+		err = unix.SetsockoptSockFprog(int(fd), unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &dropAll)
+	}))
+	must(t, err)
 }
 
 // manager admits workers on loopback.
 type manager struct {
 	ticket  ticket
-	cable   *cable
 	callers chan *remote
 }
 
@@ -119,10 +93,10 @@ func newManager(t *testing.T) *manager {
 	must(t, err)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
-	m := &manager{ticket, &cable{Listener: listener}, make(chan *remote)}
+	m := &manager{ticket, make(chan *remote)}
 	m.ticket.Manager = listener.Addr().String()
 	var door sync.WaitGroup
-	door.Go(func() { admit(t.Context(), m.cable, config, m.callers) })
+	door.Go(func() { admit(t.Context(), listener, config, m.callers) })
 	t.Cleanup(door.Wait)
 	return m
 }
@@ -238,7 +212,7 @@ func TestDriftIsTakenOutOfEventTimes(t *testing.T) {
 	}
 }
 
-func TestBothEndsNoticeSilence(t *testing.T) {
+func TestSilenceEndsBothEnds(t *testing.T) {
 	t.Parallel()
 	m := newManager(t)
 	host, ended := join(t, m.ticket, "w", 0)
@@ -246,7 +220,7 @@ func TestBothEndsNoticeSilence(t *testing.T) {
 	lost := make(chan error)
 	go func() { lost <- r.Run(t.Context(), time.Now(), func(worker.Report) {}) }()
 	<-host.epoch
-	m.cable.cut.Store(true)
+	deafen(t, r.line)
 
 	if err := <-lost; !errors.Is(err, errLost) {
 		t.Errorf("the run ended with %v", err)

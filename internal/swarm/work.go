@@ -73,7 +73,10 @@ func (s *server) join(ctx context.Context, t ticket) (err error) {
 	if err != nil {
 		return fmt.Errorf("call the manager at %s: %w", t.Manager, err)
 	}
-	l := newLine(conn)
+	l, err := newLine(conn, workerPatience)
+	if err != nil {
+		return err
+	}
 	defer l.Close()
 
 	// The address that reaches the manager is the one that other hosts can reach.
