@@ -35,7 +35,9 @@ func (n *Network) routerSysctls(ipv6 bool) []sysctl {
 		{name: "ipv4/conf/default/send_redirects", value: "0"},
 		// Every probe of a traceroute gets its answer.
 		{name: "ipv4/icmp_ratemask", value: "0"},
-		{name: "ipv4/tcp_rmem", value: fmt.Sprint("4096 131072 ", buffer)},
+		// A receive buffer grows only as it is read. From the usual 128 KiB, a reader
+		// that wakes a few milliseconds late would cost slow start a whole round trip.
+		{name: "ipv4/tcp_rmem", value: fmt.Sprint("4096 4194304 ", buffer)},
 		{name: "ipv4/tcp_wmem", value: fmt.Sprint("4096 16384 ", buffer)},
 		// What one connection learnt of a path says nothing of the next one's.
 		{name: "ipv4/tcp_no_metrics_save", value: "1"},
