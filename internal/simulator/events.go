@@ -99,22 +99,17 @@ func (s *simulation) apply(e event) {
 	}
 }
 
-// disturb changes the conditions. What a failed satellite held is lost to it.
+// disturb changes the conditions. What a failed satellite held is lost: as in
+// the emulator, a source keeps no copy of a payload that has arrived.
 func (s *simulation) disturb(change topology.Change) {
 	s.conditions = s.conditions.Apply(change)
 	s.brief()
-	var lost []*job
 	for i := range s.satellites {
 		if sat := &s.satellites[i]; s.conditions.Failed(sat.id) {
-			lost = append(lost, s.drain(sat)...)
+			for _, j := range s.drain(sat) {
+				s.fail(j, s.c.Nodes[sat.id].Name+" failed")
+			}
 		}
 	}
 	s.refreshRoutes(true)
-	for _, j := range lost {
-		holder := j.to
-		if holder == topology.None {
-			holder = topology.NodeID(j.task.Source)
-		}
-		s.retry(j, s.c.Nodes[holder].Name+" failed")
-	}
 }

@@ -175,16 +175,18 @@ events:
   - {at: 0s, action: inject, from: sat-1-0, compute: 20s}
   - {at: 0s, action: inject, from: sat-1-0, compute: 20s}
   - {at: 0s, action: inject, from: sat-2-0, compute: 20s}
-  - {at: 2s, action: fail, node: [sat-0-1, sat-1-1, sat-2-0]}
+  - {at: 1500ms, action: inject, from: sat-3-0}
+  - {at: 1500ms, action: inject, from: sat-3-0}
+  - {at: 2s, action: fail, node: [sat-0-1, sat-1-1, sat-2-0, sat-3-1]}
   - {at: 3s, action: inject, from: sat-0-0, to: sat-0-1, deadline: 10s}
 `)
 	if task := out.injected(0); task.Status != record.OnTime || task.Hops <= 2 {
 		t.Errorf("a flow should go round a failed satellite: %+v", task)
 	}
-	if task := out.injected(2); task.Status != record.OnTime || task.Retries != 1 || task.Destination != "sat-1-2" {
-		t.Errorf("a task should be placed anew when its peer fails: %+v", task)
+	if task := out.injected(5); task.Status != record.OnTime || task.Retries != 1 || task.Destination != "sat-3-2" {
+		t.Errorf("a task should be placed anew when its peer fails in mid-transfer: %+v", task)
 	}
-	for _, task := range []record.Task{out.injected(3), out.injected(4)} {
+	for _, task := range []record.Task{out.injected(2), out.injected(3), out.injected(6)} {
 		if task.Status != record.Failed || task.Note == "" {
 			t.Errorf("it should have failed, with a cause: %+v", task)
 		}
