@@ -151,9 +151,9 @@ func TestAnUnprivilegedUserRunsALoneBinary(t *testing.T) {
 	if out, _ := as(binary, "up", file, "--runtime", "docker"); !strings.Contains(out, "sudo") {
 		t.Errorf("the docker runtime without root: %s", out)
 	}
-	do("on the native runtime", "up", file, "--detach", "--out", "out")
+	do("on the native runtime", "up", file, "--set", "scheduler=local", "--detach", "--out", "out")
 	run := stateOf(u, "trio")
-	do(`"note": ""`, "inject", "--from", "sat-0-0", "--to", "sat-0-1", "--size", "1MB", "--compute", "10ms", "--deadline", "1s", "--wait", "--json")
+	do(`"status": "on_time"`, "inject", "--from", "sat-0-0", "--to", "sat-0-1", "--size", "1MB", "--compute", "10ms", "--wait", "--json")
 	do("name: trio", "exec", "-t", "sat-0-0", "--", "sh", "-c", "ping -c 1 -W 30 sat-0-2 && cat /etc/trio.yaml")
 	do("Results are in", "down")
 	expectNothingLeft(t, u, "native", run)
