@@ -94,7 +94,7 @@ func pipe(write func(io.Writer) error, read func(io.Reader) error) error {
 		}
 	default:
 		reader.Close()
-		<-written
+		<-written //nolint:errcheck // it only says that the pipe was closed
 	}
 	return err
 }
