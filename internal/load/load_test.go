@@ -21,7 +21,7 @@ func estimate(t *testing.T, name string, sets ...string) Load {
 }
 
 func TestShippedScenariosFitTwoCores(t *testing.T) {
-	for _, name := range []string{"small", "oneweb-winter"} {
+	for _, name := range []string{"small", "oneweb-winter", "oneweb-ships"} {
 		if load := estimate(t, name); load.Warning() != "" || load.Cores == 0 {
 			t.Errorf("%s: %+v", name, load)
 		}
