@@ -57,7 +57,7 @@ func openDocker(ctx context.Context, options Options, program Program) (Runtime,
 	}
 	r := &docker{options: options, engine: engine, program: program.Path, tools: toolFolders()}
 	if r.libraries, err = libraries(ctx, program.Path); err == nil {
-		r.image, err = ensureImage(ctx, engine, program.Path, r.libraries)
+		r.image, err = ensureImage(ctx, engine, program.Path, "", r.libraries)
 	}
 	if err == nil {
 		err = options.Dir.NoteEngine(engine.DaemonHost())

@@ -32,16 +32,24 @@ func Image(ctx context.Context, engine *client.Client) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return ensureImage(ctx, engine, self, needed)
+	// Nodes started from inside the image find the small program beside the whole one.
+	small, err := FindProgram(ctx)
+	if err != nil {
+		return "", err
+	}
+	if small.WhyNotSmall != "" {
+		return ensureImage(ctx, engine, self, "", needed)
+	}
+	return ensureImage(ctx, engine, self, small.Path, needed)
 }
 
 // ensureImage builds the image unless one with the same content exists. An
 // import does what the Dockerfile says in one step: a build would make
 // containers and images along the way that a crash could leave behind.
-func ensureImage(ctx context.Context, engine *client.Client, program string, libraries []string) (string, error) {
+func ensureImage(ctx context.Context, engine *client.Client, program, small string, libraries []string) (string, error) {
 	hash := sha256.New()
 	hash.Write([]byte(images.Node))
-	if err := writeRootFS(hash, program, libraries); err != nil {
+	if err := writeRootFS(hash, program, small, libraries); err != nil {
 		return "", fmt.Errorf("pack the node image: %w", err)
 	}
 	tag := fmt.Sprintf("testbed-node:%x", hash.Sum(nil)[:8])
@@ -51,7 +59,7 @@ func ensureImage(ctx context.Context, engine *client.Client, program string, lib
 		packed := make(chan struct{})
 		go func() {
 			defer close(packed)
-			writer.CloseWithError(writeRootFS(writer, program, libraries))
+			writer.CloseWithError(writeRootFS(writer, program, small, libraries))
 		}()
 		err = importImage(ctx, engine, tag, reader)
 		reader.Close()
@@ -78,8 +86,8 @@ func importImage(ctx context.Context, engine *client.Client, tag string, rootFS 
 	return jsonmessage.DisplayJSONMessagesStream(answer, io.Discard, 0, false, nil)
 }
 
-// writeRootFS writes the same bytes for the same program and libraries.
-func writeRootFS(w io.Writer, program string, libraries []string) error {
+// writeRootFS writes the same bytes for the same programs and libraries. small may be empty.
+func writeRootFS(w io.Writer, program, small string, libraries []string) error {
 	archive := tar.NewWriter(w)
 	// With its mount points in place, a container starts without writing to its layer.
 	entries := append(skeleton(), entry{path: nodeinit.SharedPath, mode: 0o755})
@@ -97,6 +105,11 @@ func writeRootFS(w io.Writer, program string, libraries []string) error {
 	}
 	if err := addFile(archive, nodeinit.ProgramPath, program); err != nil {
 		return err
+	}
+	if small != "" {
+		if err := addFile(archive, filepath.Join(filepath.Dir(nodeinit.ProgramPath), smallProgram), small); err != nil {
+			return err
+		}
 	}
 	for _, library := range libraries {
 		// Where the host has it, past links such as /lib, which the image has too.

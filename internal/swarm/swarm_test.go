@@ -21,6 +21,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/nodeio"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
+	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/internal/topology"
 	"github.com/phoenix-testbed/testbed/internal/units"
 	"github.com/phoenix-testbed/testbed/internal/worker"
@@ -213,6 +214,7 @@ func TestDriftIsTakenOutOfEventTimes(t *testing.T) {
 }
 
 func TestSilenceEndsBothEnds(t *testing.T) {
+	testenv.Root(t) // some kernels let only root filter a TCP socket
 	t.Parallel()
 	m := newManager(t)
 	host, ended := join(t, m.ticket, "w", 0)
