@@ -253,7 +253,7 @@ export class WorldMap {
       pen.fill();
     }
     pen.lineWidth = 1 / devicePixelRatio;
-    pen.strokeStyle = "rgba(255, 255, 255, 0.8)";
+    pen.strokeStyle = "rgba(255, 255, 255, 0.4)";
     pen.stroke(routes);
   }
 
