@@ -42,3 +42,11 @@ func (h *histogram) summary() (count uint64, mean, p99 time.Duration) {
 	topUs := (bin-8*shift+1)<<shift - 1
 	return count, time.Duration(float64(h.sumUs.Load()) / float64(count) * 1e3), time.Duration(topUs) * time.Microsecond
 }
+
+// reset may be called from any goroutine; it can miscount a duration that is added meanwhile.
+func (h *histogram) reset() {
+	for i := range h.bins {
+		h.bins[i].Store(0)
+	}
+	h.sumUs.Store(0)
+}

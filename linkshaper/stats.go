@@ -87,6 +87,14 @@ func (n *Network) Stats() (Stats, error) {
 	return stats, nil
 }
 
+// ResetLateness starts the count of delayed packets and their lateness afresh,
+// so that those of a busy bring-up do not stand for a measurement's.
+func (n *Network) ResetLateness() {
+	if n.delays != nil {
+		n.delays.lateness.reset()
+	}
+}
+
 // interfaceDrops counts packets that an interface could not hand over, as when
 // the kernel's backlog (net.core.netdev_max_backlog) is full.
 func (ns *Namespace) interfaceDrops() (uint64, error) {

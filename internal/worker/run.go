@@ -77,6 +77,7 @@ func (l *local) holdSlots(ctx context.Context, now clock.Clock, applied func()) 
 	if now.SleepUntil(ctx, 0) != nil {
 		return
 	}
+	l.network.ResetLateness()
 	// Slot 0 has been in place since bring-up.
 	l.out.slot(record.Slot{Links: len(l.fabric.current.Load().Links)})
 	applied()

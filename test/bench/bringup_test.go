@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+	"time"
 
 	dockercontainer "github.com/docker/docker/api/types/container"
 	"golang.org/x/sync/errgroup"
@@ -36,7 +37,7 @@ func ready(b *testing.B, u *harness.User, runtime string, satellites, nodes int)
 	free := freeMiB(b)
 	seconds := timed(func() { out = u.Up(runtime, idle(satellites)) })
 	b.ReportMetric(seconds, "ready-s")
-	settle(b)
+	time.Sleep(2 * time.Second)
 	b.ReportMetric((free-freeMiB(b))/float64(nodes), "MiB/node")
 	b.ReportMetric(timed(func() { down(b, u, out) }), "down-s")
 	return seconds

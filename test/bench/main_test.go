@@ -62,7 +62,7 @@ func coresDuring(b *testing.B, work func()) float64 {
 
 // settle waits until the kernel has freed the last benchmark's namespaces.
 func settle(b *testing.B) {
-	for range 120 {
+	for range 30 {
 		if coresDuring(b, func() { time.Sleep(time.Second) }) < 0.15 {
 			return
 		}
