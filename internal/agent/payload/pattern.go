@@ -11,7 +11,6 @@ import (
 	"io"
 	"math/rand/v2"
 	"net"
-	"os"
 
 	"golang.org/x/sys/unix"
 )
@@ -21,27 +20,16 @@ import (
 const period = 262139
 
 // Pattern is an endless sequence of bytes that depends only on a seed. Its one
-// period lies in a memfd, from which the kernel sends it without a copy.
-type Pattern struct {
-	file *os.File
-	data []byte
-}
+// period lies in a mapping, which unlike the heap goes back to the system at once.
+type Pattern struct{ data []byte }
 
 // NewPattern returns a pattern of which the first size bytes may be used.
 func NewPattern(seed uint64, size int64) (*Pattern, error) {
-	fd, err := unix.MemfdCreate("payload", unix.MFD_CLOEXEC)
+	data, err := unix.Mmap(-1, 0, int(max(1, min(size, period))), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS|unix.MAP_POPULATE)
 	if err != nil {
 		return nil, fmt.Errorf("make a payload: %w", err)
 	}
-	p := &Pattern{file: os.NewFile(uintptr(fd), "payload")}
-	length := int(max(1, min(size, period)))
-	if err = p.file.Truncate(int64(length)); err == nil {
-		p.data, err = unix.Mmap(fd, 0, length, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED|unix.MAP_POPULATE)
-	}
-	if err != nil {
-		p.file.Close()
-		return nil, fmt.Errorf("make a payload: %w", err)
-	}
+	p := &Pattern{data: data}
 	random := rand.NewPCG(seed, period)
 	rest := p.data
 	for ; len(rest) >= 8; rest = rest[8:] {
@@ -51,18 +39,16 @@ func NewPattern(seed uint64, size int64) (*Pattern, error) {
 	return p, nil
 }
 
-// Close releases the pattern. Packets in flight keep their pages.
-func (p *Pattern) Close() {
-	_ = unix.Munmap(p.data)
-	p.file.Close()
-}
+// Close releases the pattern.
+func (p *Pattern) Close() { _ = unix.Munmap(p.data) }
 
-// Send writes the bytes from offset up to end.
+// Send writes the bytes from offset up to end. It copies them: sendfile would
+// not, but its packets hold only 17 pages, and each packet costs CPU on every hop.
 func (p *Pattern) Send(conn *net.TCPConn, offset, end int64) error {
 	for offset < end {
 		start := offset % period
 		count := min(period-start, end-offset)
-		if err := SendFile(conn, p.file, start, start+count); err != nil {
+		if _, err := conn.Write(p.data[start : start+count]); err != nil {
 			return err
 		}
 		offset += count

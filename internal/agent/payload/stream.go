@@ -20,28 +20,13 @@ const (
 // ErrShortFile means that a file shrank while it was being sent.
 var ErrShortFile = errors.New("the file is shorter than its task says")
 
-// SendFile writes the bytes of a file from offset up to end.
+// SendFile writes the bytes of a file from offset up to end. Like Pattern.Send, it copies them.
 func SendFile(conn *net.TCPConn, file *os.File, offset, end int64) error {
-	raw, err := conn.SyscallConn()
-	if err != nil {
-		return err
+	sent, err := io.Copy(conn, io.NewSectionReader(file, offset, end-offset))
+	if err == nil && sent < end-offset {
+		return ErrShortFile
 	}
-	var failure error
-	err = raw.Write(func(fd uintptr) (done bool) {
-		for offset < end && failure == nil {
-			switch n, err := unix.Sendfile(int(fd), int(file.Fd()), &offset, int(min(end-offset, 1<<30))); {
-			case errors.Is(err, unix.EAGAIN):
-				return false
-			case errors.Is(err, unix.EINTR):
-			case err != nil:
-				failure = os.NewSyscallError("sendfile", err)
-			case n == 0:
-				failure = ErrShortFile
-			}
-		}
-		return true
-	})
-	return errors.Join(err, failure)
+	return err
 }
 
 // Receive reads exactly size bytes, and hands them to consume piece by piece.
