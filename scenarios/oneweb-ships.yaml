@@ -2,11 +2,11 @@
 # yaml-language-server: $schema=scenario.schema.json
 name: oneweb-ships
 start: 2023-12-22T04:00:00Z
-duration: 2m
+duration: 20s
 warmup: 3h40m # two orbits
 # At full size this is about 70 images of 100 MB a second. Sizes and link rates
 # shrink together, which keeps transfer times, and time runs slower.
-payload_scale: 0.01
+payload_scale: 0.002
 dilation: 10
 constellation:
   shells:

@@ -17,9 +17,11 @@ import (
 const (
 	coreSecondsPerGbitHop = 0.036
 	endpointHops          = 3 // making, copying and checking a payload costs about as much
-	// A slow link's token bucket splits large packets, and each then costs as much as a large one.
+	// A slow link's token bucket splits large packets into frames, and each then
+	// costs as much as a large one. The factor is from oneweb-ships at a dilation
+	// of 10 and a scale of 0.01, which filled one core.
 	slowLink       = 100 * units.Mbps
-	slowLinkFactor = 4
+	slowLinkFactor = 50
 
 	coreSecondsPerTask     = 0.003
 	coreSecondsPerQueryHop = 0.000075
@@ -115,9 +117,9 @@ func (d demand) cores(dilation, scale float64) float64 {
 }
 
 // suggest prefers dilation, which costs only time, while the run stays within
-// ten times its length. Beyond that it shrinks payloads too, down to 1 %.
+// ten times its length. Beyond that it shrinks payloads too, down to 0.1 %.
 func (d demand) suggest(dilation, scale, cores float64) (float64, float64) {
-	const patience, smallest = 10, 0.01
+	const patience, smallest = 10, 0.001
 	for {
 		needed := dilation
 		for d.cores(needed, scale) > cores {
