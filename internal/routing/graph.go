@@ -53,7 +53,8 @@ type graph struct {
 	snapshot *topology.Snapshot
 	ground   topology.NodeID // the first node that is no satellite
 	relay    bool
-	first    []int32 // by node, into arriving
+	deadEnd  topology.NodeID // the centre if it forwards nothing, or else topology.None
+	first    []int32         // by node, into arriving
 	arriving []edge
 	// costPerKm times a distance is below the cost of any way to cover it.
 	costPerKm float64
@@ -65,6 +66,9 @@ func (g *graph) into(id topology.NodeID) []edge { return g.arriving[g.first[id]:
 func (g *graph) load(s *topology.Snapshot) {
 	c := s.Constellation
 	g.snapshot, g.ground, g.relay = s, topology.NodeID(c.Satellites), c.Scenario.Ground.Relay
+	if g.deadEnd = topology.None; !c.Forwards(c.Center) {
+		g.deadEnd = c.Center
+	}
 	g.first, g.arriving = resize(g.first, len(c.Nodes)+1), resize(g.arriving, 2*len(s.Links))
 	clear(g.first)
 	for i := range s.Links {
@@ -94,7 +98,7 @@ func (g *graph) load(s *topology.Snapshot) {
 		switch {
 		case link.B < g.ground:
 		case link.A >= g.ground:
-			// Stations talk through the sky, and through the centre only if they must.
+			// Stations talk through the sky, and through a centre that forwards only if they must.
 			ab.label += reluctance
 			ba.label += reluctance
 		case !g.relay:

@@ -58,7 +58,8 @@ func TestPathsAreShortest(t *testing.T) {
 					for to, want := range row {
 						route, err := finder.Path(topology.NodeID(from), topology.NodeID(to))
 						if want == never {
-							if err == nil && (!slices.Contains(route.Hops, c.Center) || max(from, to) < c.Satellites) {
+							byFibre := c.Scenario.Links.Ground.Transit && slices.Contains(route.Hops, c.Center)
+							if err == nil && (!byFibre || max(from, to) < c.Satellites && !c.Scenario.Ground.Relay) {
 								t.Fatalf("%v joins nodes that no path of the sky joins", route.Hops)
 							}
 							continue
@@ -130,8 +131,12 @@ func TestGroundPaths(t *testing.T) {
 		t.Errorf("a satellite must use its own GSL, but takes %v: %v", route.Hops, err)
 	}
 
-	// With the sky gone, stations still reach each other by fibre.
+	// With the sky gone, stations reach each other only if the centre forwards.
 	s = c.Snapshot(0, s.Conditions.Apply(topology.Change{Op: topology.FailNodes, Nodes: c.Sample(1, 1)}))
+	if route, err := routing.Path(s, c.Center-1, c.Center-2); !errors.Is(err, routing.ErrNoRoute) {
+		t.Errorf("got %v: %v", route.Hops, err)
+	}
+	s = skytest.New(t, skytest.Star, 20, "links.ground.transit=true").Snapshot(0, s.Conditions)
 	if route, err := routing.Path(s, c.Center-1, c.Center-2); err != nil || !slices.Equal(route.Hops, []topology.NodeID{c.Center - 1, c.Center, c.Center - 2}) {
 		t.Errorf("got %v: %v", route.Hops, err)
 	}

@@ -173,6 +173,7 @@ var skies = map[string]struct {
 	"delta":      {skytest.Delta, []string{"ground_stations.handover=nearest"}},
 	"min-hop":    {skytest.Delta, []string{"routing=min-hop"}},
 	"relay":      {skytest.Star, []string{"ground_stations.relay=true", "ground_stations.min_elevation=5"}},
+	"transit":    {skytest.Star, []string{"links.ground.transit=true"}},
 	"two shells": {skytest.Star + ", {pattern: delta, planes: 2, per_plane: 9, altitude: 1600km, inclination: 40}", []string{"ground_stations.min_elevation=5"}},
 }
 
@@ -192,8 +193,8 @@ func TestTablesFollowPathsWithoutLoops(t *testing.T) {
 				if again := router.Update(s); len(again) > 0 {
 					t.Fatalf("the same snapshot gave %d more waves", len(again))
 				}
-				if step >= 15 {
-					conditions = conditions.Apply(disturbance(s, random))
+				if change := disturbance(s, random); step >= 15 && c.Check(change) == nil {
+					conditions = conditions.Apply(change)
 				}
 				at += []time.Duration{1, 31, 601}[step%3] * time.Second
 				mostWaves = max(mostWaves, len(waves))

@@ -76,11 +76,17 @@ func (s *search) run(source, destination topology.NodeID) {
 	}
 }
 
+// nobody is above every node, so as the lowest that may forward it lets none.
+const nobody topology.NodeID = topology.MaxNodes
+
 // groundRules returns the lowest node that may forward to a settled ground
 // node, and the mark for the satellites that do.
 func (s *search) groundRules(id, destination topology.NodeID) (lowest topology.NodeID, mark state) {
 	if id == destination {
 		return 0, direct
+	}
+	if id == s.deadEnd {
+		return nobody, 0
 	}
 	if next := s.labels[id].node(); !s.relay && (next < s.ground || s.state[next]&climbs != 0) {
 		s.state[id] |= climbs

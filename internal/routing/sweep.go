@@ -21,7 +21,10 @@ type sweeper struct {
 
 // lowestInto returns the lowest node that may forward to id on the way to a satellite.
 func (s *sweeper) lowestInto(id topology.NodeID) topology.NodeID {
-	if id >= s.ground && !s.relay {
+	switch {
+	case id == s.deadEnd:
+		return nobody
+	case id >= s.ground && !s.relay:
 		return s.ground
 	}
 	return 0

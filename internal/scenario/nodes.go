@@ -12,6 +12,8 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
+const centerName = "mission-center"
+
 // namedNode is a node's name, and its satellite if it is one.
 type namedNode struct {
 	name      string
@@ -32,7 +34,7 @@ func (s *Scenario) namedNodes() []namedNode {
 	for _, site := range s.Ground.Sites {
 		nodes = append(nodes, namedNode{name: "gs-" + site.Name})
 	}
-	return append(nodes, namedNode{name: "mission-center"})
+	return append(nodes, namedNode{name: centerName})
 }
 
 func (s *Scenario) readNodes(k key) {
@@ -65,6 +67,13 @@ func (s *Scenario) readNodes(k key) {
 			s.checkDevice(item, &group, nodes)
 		}
 		s.Nodes = append(s.Nodes, group)
+	}
+}
+
+// warnOfDaemonAtCenter is for a daemon that would offer routes that the kernel does not serve.
+func (s *Scenario) warnOfDaemonAtCenter(k key) {
+	if s.Routing == RoutingNone && !s.Links.Ground.Transit && len(s.Ground.Sites) > 1 && len(s.NodeSettings(centerName).Command) > 0 {
+		k.warn("%s forwards nothing, so a routing daemon there can draw traffic that is dropped; leave it out, make it a stub router, or set links.ground.transit", centerName)
 	}
 }
 

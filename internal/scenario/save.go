@@ -62,7 +62,7 @@ func (w *saver) document() *yaml.Node {
 			entry("isl", inline(entry("rate", word(isl.Rate.String())), entry("loss", word(isl.Loss.String())),
 				entry("max_latitude", number(isl.MaxLatitudeDeg)), entry("through_earth", flag(isl.ThroughEarth)))),
 			entry("gsl", inline(entry("rate", word(gsl.Rate.String())), entry("loss", word(gsl.Loss.String())))),
-			entry("ground", inline(entry("rate", word(ground.Rate.String())), entry("delay", span(ground.Delay)))))),
+			entry("ground", inline(entry("rate", word(ground.Rate.String())), entry("delay", span(ground.Delay)), entry("transit", flag(ground.Transit)))))),
 		entry("routing", word(s.Routing)),
 		entry("power", block(
 			entry("solar", measure(power.SolarW, "W")), entry("basic", measure(power.BasicW, "W")),

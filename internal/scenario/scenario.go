@@ -169,8 +169,9 @@ type GSL struct {
 
 // GroundLink describes the fibre from each station to the mission centre.
 type GroundLink struct {
-	Rate  units.Rate
-	Delay time.Duration // one way
+	Rate    units.Rate
+	Delay   time.Duration // one way
+	Transit bool          // the centre forwards between stations
 }
 
 // Power is a satellite's energy budget.

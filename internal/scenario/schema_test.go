@@ -86,7 +86,7 @@ func TestEveryKeyOfTheSchemaTakesEffect(t *testing.T) {
 		"constellation.shells.1.":  "file=other.csv select.name=DEMO?? select.inclination=[0,1] select.altitude=[1km,2km] select.all=true",
 		"ground_stations.":         "min_elevation=30 antennas=1 handover=hold handover_gap=0s relay=false preset=none file=more.csv status=all",
 		"ground_stations.sites.0.": "name=away lat=2 lon=3 alt=0 min_elevation=6",
-		"links.":                   "isl.rate=3Gbps isl.loss=0 isl.max_latitude=60 isl.through_earth=no gsl.rate=1Gbps gsl.loss=2% ground.rate=2Gbps ground.delay=0",
+		"links.":                   "isl.rate=3Gbps isl.loss=0 isl.max_latitude=60 isl.through_earth=no gsl.rate=1Gbps gsl.loss=2% ground.rate=2Gbps ground.delay=0 ground.transit=true",
 		"power.":                   "solar=1W basic=1W isl=1W gsl=1W compute=30W battery=1Wh gsl_when=linked life.a=2 life.b=2 life.c=2",
 		"workloads.0.":             "preset=ship-detection name=b interval=3s size=2MB compute=2s deadline=2m result_size=0 command=cat",
 		"workloads.0.region.":      "south=-6 north=6 west=160 east=-160",

@@ -44,6 +44,7 @@ func (r *reader) scenario(top key) *Scenario {
 	s.Ground = readGround(top.at("ground_stations"))
 	s.readWorkloads(top.at("workloads"), top.at("power").at("compute"))
 	s.readNodes(top.at("nodes"))
+	s.warnOfDaemonAtCenter(top.at("nodes"))
 	s.readEvents(top.at("events"))
 	if r.sound() {
 		s.checkScaledRates(top.at("payload_scale"))
@@ -92,8 +93,12 @@ func readLinks(k key) Links {
 			MaxLatitudeDeg: isl.at("max_latitude").number(sites.ParseDegrees),
 			ThroughEarth:   isl.at("through_earth").boolean(),
 		},
-		GSL:    GSL{Rate: gsl.at("rate").rate(), Loss: parse(gsl.at("loss"), units.ParsePercent)},
-		Ground: GroundLink{Rate: ground.at("rate").rate(), Delay: ground.at("delay").duration(0, 10*time.Second)},
+		GSL: GSL{Rate: gsl.at("rate").rate(), Loss: parse(gsl.at("loss"), units.ParsePercent)},
+		Ground: GroundLink{
+			Rate:    ground.at("rate").rate(),
+			Delay:   ground.at("delay").duration(0, 10*time.Second),
+			Transit: ground.at("transit").boolean(),
+		},
 	}
 }
 

@@ -65,7 +65,7 @@ func (n *network) update(snapshot *topology.Snapshot, disturbed bool) bool {
 		if link.Kind != topology.GSL {
 			n.fixedLinks++
 		}
-		if link.Kind == topology.ISL || n.c.Scenario.Ground.Relay {
+		if link.Kind == topology.ISL || n.c.Scenario.Ground.Relay && n.c.Forwards(link.B) {
 			transit = append(transit, link.LinkKey)
 		}
 	}

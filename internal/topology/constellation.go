@@ -193,6 +193,13 @@ func (c *Constellation) Period() time.Duration { return c.period }
 // IsSatellite reports whether a node is in orbit.
 func (c *Constellation) IsSatellite(id NodeID) bool { return int(id) < c.Satellites }
 
+// Forwards reports whether a node passes on packets that are for others. The
+// centre does not unless the scenario says so: its fibres take the same time
+// wherever a station is, so a path through it can be faster than light.
+func (c *Constellation) Forwards(id NodeID) bool {
+	return id != c.Center || c.Scenario.Links.Ground.Transit
+}
+
 // Sample draws a share, from 0 to 1, of the satellites, in order of ID. With
 // the same seed a larger share includes a smaller one.
 func (c *Constellation) Sample(share float64, seed int64) []NodeID {

@@ -204,6 +204,9 @@ func (l *local) startNode(ctx context.Context, node topology.Node) error {
 	if l.fabric.spaces[node.ID], err = l.network.AddNamespace(int(file.Fd()), addresses); err != nil {
 		return err
 	}
+	if !l.sky.Forwards(node.ID) {
+		return l.fabric.spaces[node.ID].StopForwarding()
+	}
 	return l.attachDevice(ctx, node.ID)
 }
 

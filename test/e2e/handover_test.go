@@ -41,9 +41,6 @@ func handoverStations(u *harness.User) string {
 }
 
 func (e equator) checkHandover() {
-	// Otherwise another station and the fibre would bridge the gap.
-	e.Do("fail", "mission-center")
-	defer e.Do("recover", "mission-center")
 	lead := 1.5 // seconds to get the traffic going; more after each failure
 	testenv.Measure(e.t, func() error {
 		now := harness.Ask[action.StatusAnswer](e.User, "status").TimeS
