@@ -72,6 +72,9 @@ type Run struct {
 func newRun(options Options) (*Run, error) {
 	options.Runtime = cmp.Or(options.Runtime, "auto")
 	sc, err := intake.Load(options.Scenario, options.Set)
+	if err == nil {
+		err = intake.CheckEmulation(sc)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -101,8 +101,25 @@ func (s Spec) Parse(args json.RawMessage) (Request, error) {
 	return request, nil
 }
 
-// Check refuses a request that lacks an argument or could never work.
+// Check refuses a request that lacks an argument or could never work on an emulated run.
 func (s Spec) Check(request Request, c *topology.Constellation) error {
+	if err := s.checkEmulation(request, c.Scenario); err != nil {
+		return err
+	}
+	return s.checkModel(request, c)
+}
+
+// checkEmulation refuses the values that only a simulation takes.
+func (s Spec) checkEmulation(request Request, sc *scenario.Scenario) error {
+	if shape, ok := request.(*Shape); ok {
+		if err := shape.override().CheckEmulation(sc); err != nil {
+			return &Invalid{fmt.Errorf("%s: %w", s.Name, err)}
+		}
+	}
+	return nil
+}
+
+func (s Spec) checkModel(request Request, c *topology.Constellation) error {
 	for _, field := range Fields(request) {
 		if field.Required && field.missing() {
 			return &Invalid{fmt.Errorf("%s: %s is missing: %s", s.Name, field.Name, field.Help)}
@@ -114,7 +131,8 @@ func (s Spec) Check(request Request, c *topology.Constellation) error {
 	return nil
 }
 
-// Decode reads and checks a scenario's event. Its paths start from the scenario's folder.
+// Decode reads a scenario's event, and checks it as far as a simulation needs.
+// Its paths start from the scenario's folder.
 func Decode(event scenario.Event, c *topology.Constellation) (request Request, err error) {
 	spec, err := Find(event.Action)
 	if err == nil {
@@ -122,12 +140,25 @@ func Decode(event scenario.Event, c *topology.Constellation) (request Request, e
 	}
 	if err == nil {
 		Anchor(request, c.Scenario.Dir)
-		err = spec.Check(request, c)
+		err = spec.checkModel(request, c)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", event.Place, err)
 	}
 	return request, nil
+}
+
+// CheckEmulation refuses an event that Decode takes, but an emulated run could not carry out.
+func CheckEmulation(event scenario.Event, s *scenario.Scenario) error {
+	spec, err := Find(event.Action)
+	if err != nil {
+		return err
+	}
+	request, err := spec.Parse(event.Args)
+	if err != nil {
+		return err
+	}
+	return spec.checkEmulation(request, s)
 }
 
 // Warnings says what part of a decoded event the run is too short for.

@@ -107,9 +107,7 @@ func (r *Shape) Check(c *topology.Constellation) error { return checkChange(r, c
 // Change implements Disturbance.
 func (r *Shape) Change(c *topology.Constellation, _ time.Duration) (topology.Change, error) {
 	from, to, err := r.IDs(c)
-	change := topology.Change{Op: topology.ShapeLink, From: from, To: to, OneWay: r.OneWay, Override: topology.Override{
-		Rate: r.Rate, Delay: (*time.Duration)(r.Delay), Jitter: (*time.Duration)(r.Jitter), Loss: r.Loss,
-	}}
+	change := topology.Change{Op: topology.ShapeLink, From: from, To: to, OneWay: r.OneWay, Override: r.override()}
 	if r.Reset {
 		change.Op = topology.ResetLink
 	}
@@ -117,6 +115,10 @@ func (r *Shape) Change(c *topology.Constellation, _ time.Duration) (topology.Cha
 		err = errors.New("give either reset, or some of rate, delay, jitter and loss")
 	}
 	return change, err
+}
+
+func (r *Shape) override() topology.Override {
+	return topology.Override{Rate: r.Rate, Delay: (*time.Duration)(r.Delay), Jitter: (*time.Duration)(r.Jitter), Loss: r.Loss}
 }
 
 // Pin fixes a next hop.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/phoenix-testbed/testbed/internal/intake"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 	"github.com/phoenix-testbed/testbed/internal/topology"
 	"github.com/phoenix-testbed/testbed/internal/units"
@@ -33,6 +34,9 @@ func newValidateCommand() *cobra.Command {
 			loaded, err := flags.load(args[0])
 			if err != nil {
 				return err
+			}
+			if err := intake.CheckEmulation(loaded); err != nil {
+				return usage(err)
 			}
 			constellation, err := topology.New(loaded)
 			if err != nil {

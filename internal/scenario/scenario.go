@@ -44,6 +44,8 @@ type Scenario struct {
 	Dir            string // the absolute folder that relative paths start from
 	SchedulerPlace string // "file:line"; only the program knows which policies are registered
 	Warnings       []string
+	// BeyondEmulation lists the values of links that only a simulation takes.
+	BeyondEmulation []Problem
 
 	inputs map[string]string // the text of each element file as it was read, for Save
 }

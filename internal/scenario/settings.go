@@ -48,6 +48,7 @@ func (r *reader) scenario(top key) *Scenario {
 	s.readEvents(top.at("events"))
 	if r.sound() {
 		s.checkScaledRates(top.at("payload_scale"))
+		s.noteBeyondEmulation(top)
 	}
 	return s
 }

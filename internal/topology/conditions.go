@@ -209,6 +209,27 @@ func (c *Constellation) checkLink(a, b NodeID) error {
 	return nil
 }
 
+// CheckEmulation refuses the values that a simulation takes, but the kernel
+// would not once they are scaled and dilated.
+func (o Override) CheckEmulation(s *scenario.Scenario) error {
+	var errs []error
+	note := func(name string, err error) {
+		if err != nil {
+			errs = append(errs, fmt.Errorf("%s: %w", name, err))
+		}
+	}
+	if o.Rate != nil && *o.Rate > 0 { // Check has better advice for a rate of 0
+		note("rate", s.CheckRate(*o.Rate))
+	}
+	if o.Delay != nil {
+		note("delay", s.CheckDelay(*o.Delay))
+	}
+	if o.Jitter != nil {
+		note("jitter", s.CheckJitter(*o.Jitter))
+	}
+	return cmp.Or(errs...)
+}
+
 func (o Override) check() error {
 	switch {
 	case o == Override{}:

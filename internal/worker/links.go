@@ -4,7 +4,6 @@ package worker
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 	"sync"
@@ -191,8 +190,7 @@ func (p *linkPool) idleState(key topology.LinkKey) linkshaper.State {
 
 func (p *linkPool) wallShape(shape topology.Shape) linkshaper.Shape {
 	return linkshaper.Shape{
-		// Rounding up keeps a slow link from becoming one of rate 0, which has no limit.
-		RateBps: int64(math.Ceil(float64(shape.Rate) / p.pace.Dilation())),
+		RateBps: int64(p.plan.Scenario.WallRate(shape.Rate)),
 		Delay:   p.pace.Wall(shape.Delay),
 		Jitter:  p.pace.Wall(shape.Jitter),
 		Loss:    float64(shape.Loss),

@@ -3,6 +3,7 @@
 package worker
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -76,7 +77,7 @@ func (l *local) Disturb(ctx context.Context, change topology.Change) error {
 		return err
 	}
 	defer leave()
-	if err := l.sky.Check(change); err != nil {
+	if err := cmp.Or(change.Override.CheckEmulation(l.plan.Scenario), l.sky.Check(change)); err != nil {
 		return err
 	}
 	l.disturbing.Lock()
