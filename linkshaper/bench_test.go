@@ -30,7 +30,7 @@ func benchLab(b *testing.B) *lab { return newLab(b, Config{Backend: Auto, Conges
 // bare takes all shaping off a lab, which leaves the kernel's own cost of forwarding.
 func (l *lab) bare() {
 	for _, ns := range l.nodes {
-		if ns.queue != nil {
+		if l.Backend() == Queue {
 			_, err := run(l.t, ns, "nft", "flush", "ruleset")
 			check(l.t, err)
 		}
@@ -181,7 +181,7 @@ func BenchmarkGoodput(b *testing.B) {
 		l.bare()
 		// The rate on the first hop alone, so that the CPU is that of the same traffic.
 		p := l.links[0].ports[0]
-		check(b, first.do(p.bucket.request(p.index, netlink.HANDLE_ROOT, bucketHandle, create)))
+		check(b, first.do(qdisc{handle: bucketHandle, parent: netlink.HANDLE_ROOT, bucket: p.stack[limiter].bucket}.request(p.index, create)))
 		reportGoodput(b, first, last)
 	})
 	for _, hops := range []int{10, 1} {

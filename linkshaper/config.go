@@ -84,7 +84,8 @@ const (
 	maxJitter  = 2 * time.Second // netem draws it as 32 bits of nanoseconds
 )
 
-func (s State) validate() error {
+// Validate reports a value that AddLinks and Apply would refuse.
+func (s State) Validate() error {
 	return cmp.Or(s.AB.validate(), s.BA.validate())
 }
 

@@ -33,6 +33,7 @@ type delayLine struct {
 	// Owned by the thread.
 	random  *rand.Rand
 	inbox   *inbox
+	frames  frameStore
 	held    heldPackets
 	serial  uint64
 	lead    time.Duration // how long the thread takes to wake, and so how early it asks to
@@ -49,12 +50,13 @@ const (
 	maxRound = 64
 )
 
-func startDelayLine(seed uint64) (*delayLine, error) {
+func startDelayLine(seed uint64, frameBytes uint32) (*delayLine, error) {
 	poller, err := openPoller()
 	if err != nil {
 		return nil, explain("start the delay thread", "", err)
 	}
-	d := &delayLine{poller: poller, done: make(chan struct{}), random: rand.New(rand.NewPCG(seed, 0)), inbox: newInbox()}
+	d := &delayLine{poller: poller, done: make(chan struct{}), random: rand.New(rand.NewPCG(seed, 0)), inbox: newInbox(int(frameBytes))}
+	d.frames.frameBytes = int(frameBytes)
 	d.queues.Store(new([]*packetQueue))
 	go func() {
 		defer close(d.done)
@@ -153,6 +155,12 @@ func (d *delayLine) releaseRound(now time.Duration) (due time.Duration, err erro
 	due = now
 	for i := 0; i < maxRound && len(d.held) > 0 && d.held[0].due <= now+d.lead; i++ {
 		packet := d.held.pop()
+		if packet.frame != nil {
+			d.releaseFrame(packet)
+			due = packet.due
+			d.lateness.add(now - due)
+			continue
+		}
 		if len(packet.queue.verdicts) == 0 {
 			d.touched = append(d.touched, packet.queue)
 		}
@@ -211,15 +219,52 @@ func (d *delayLine) handle(q *packetQueue, m message, arrival time.Duration) {
 		}
 		q.lastID = n.id
 		due, lost := gates[n.index].admit(n.outgoing, arrival, d.random)
+		if due > time.Duration(q.lastDue.Load()) {
+			q.lastDue.Store(int64(due))
+		}
 		d.serial++
 		d.held.push(heldPacket{due: due, serial: d.serial, queue: q, id: n.id, index: n.index, lost: lost})
+	case logPacket:
+		d.holdFrame(q, parseLoggedFrame(m.body), arrival)
+	default:
+		if isForeignChange(m) {
+			q.tampered.Store(true)
+		}
 	}
+}
+
+func (d *delayLine) holdFrame(q *packetQueue, logged loggedFrame, arrival time.Duration) {
+	d.drops.Add(uint64(logged.sequence - q.nextFrame))
+	q.nextFrame = logged.sequence + 1
+	due, lost := (*q.gates.Load())[logged.index].admit(true, arrival, d.random)
+	if lost {
+		return
+	}
+	var kept *frame
+	if q.openSender() == nil {
+		kept = d.frames.keep(logged)
+	}
+	if kept == nil {
+		d.drops.Add(1)
+		return
+	}
+	d.serial++
+	d.held.push(heldPacket{due: due, serial: d.serial, queue: q, index: logged.index, frame: kept})
+}
+
+func (d *delayLine) releaseFrame(packet heldPacket) {
+	q := packet.queue
+	if !q.send(packet.index, packet.frame) && (*q.gates.Load())[packet.index].isUp() {
+		d.drops.Add(1)
+	}
+	d.frames.giveBack(packet.frame)
 }
 
 type heldPacket struct {
 	due    time.Duration // zero for a lost packet, which goes at once
 	serial uint64        // keeps the order among those due together
 	queue  *packetQueue
+	frame  *frame // nil for a packet that waits in the kernel
 	id     uint32
 	index  int32
 	lost   bool

@@ -19,10 +19,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 )
 
-var (
-	backend = flag.String("backend", string(Queue), "the delay back end to test")
-	coarse  = flag.Bool("coarse", false, "allow for the timing of an emulated machine")
-)
+var backendName = flag.String("backend", string(Queue), "the delay back end to test")
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
@@ -50,7 +47,7 @@ func newLab(t testing.TB, config Config) *lab {
 	t.Helper()
 	testenv.Root(t)
 	if config.Backend == "" {
-		config.Backend = Backend(*backend)
+		config.Backend = Backend(*backendName)
 	}
 	n, err := Open(config)
 	check(t, err)
@@ -142,9 +139,10 @@ func setOption(conn *net.UDPConn, level, option, value int) (err error) {
 
 // flow sends numbered datagrams from one namespace to another.
 type flow struct {
-	t        testing.TB
-	from, to *net.UDPConn
-	sent     int
+	t         testing.TB
+	from, to  *net.UDPConn
+	sent      int
+	impatient bool // see refuseToWait
 }
 
 func newFlow(t testing.TB, from, to *Namespace) *flow {
@@ -164,8 +162,7 @@ func (f *flow) send(count, size int) {
 	if count > 1 {
 		check(f.t, setOption(f.from, unix.SOL_UDP, unix.UDP_SEGMENT, size))
 	}
-	_, err := f.from.WriteTo(data, f.to.LocalAddr())
-	check(f.t, err)
+	check(f.t, f.write(data))
 }
 
 // receive returns the numbers of up to count datagrams. It gives up after a silence.
@@ -288,7 +285,7 @@ func (s *stream) close() {
 // nearDelay allows 5 % + 0.5 ms.
 func nearDelay(got, want time.Duration) error {
 	tolerance := want/20 + 500*time.Microsecond
-	if got < want-tolerance || got > want+tolerance && (!*coarse || got > 5*want) {
+	if got < want-tolerance || got > want+tolerance {
 		return fmt.Errorf("measured %v, want %v", got, want)
 	}
 	return nil

@@ -10,13 +10,8 @@ import (
 
 // gate decides, in the Queue back end, the fate of the packets that wait at one interface.
 type gate struct {
-	setting atomic.Pointer[gateSetting] // so a change is a memory write, and blocks nobody
-	out, in lane                        // owned by the delay line's thread
-}
-
-type gateSetting struct {
-	up      bool
-	out, in Shape
+	setting atomic.Pointer[setting] // so a change is a memory write, and blocks nobody; nil once the link is removed
+	out, in lane                    // owned by the delay line's thread
 }
 
 // lane remembers what one direction needs of its earlier packets. Times are on the poller's clock.

@@ -30,11 +30,12 @@ func (node Node) addrs() []netip.Addr {
 	return []netip.Addr{node.Addr}
 }
 
-// Namespace is one node's network stack. It holds two file descriptors at most.
+// Namespace is one node's network stack. It holds two file descriptors at most,
+// and with Queue a third once it has sent a frame that is not IP.
 type Namespace struct {
 	network *Network
 	node    Node
-	queue   *packetQueue // nil with Netem
+	shaper  shaper
 
 	// mu guards the rest, and the ports. Nobody holds two namespaces' locks.
 	// The maps record only what the kernel has accepted.
@@ -58,12 +59,8 @@ func (n *Network) AddNamespace(fd int, node Node) (*Namespace, error) {
 	if err := refuseOwnNamespace(fd); err != nil {
 		return nil, ns.wrap(err)
 	}
-	err := inNamespace(fd, ns.setUp)
-	if err == nil && n.delays != nil {
-		err = n.delays.watch(ns.queue)
-	}
-	if err != nil {
-		ns.close()
+	if err := inNamespace(fd, ns.setUp); err != nil {
+		ns.control.close()
 		return nil, ns.wrap(err)
 	}
 	n.mu.Lock()
@@ -99,9 +96,7 @@ func (ns *Namespace) setUp() (err error) {
 	if err := ns.control.do(requests...); err != nil {
 		return err
 	}
-	if ns.network.delays != nil {
-		ns.queue, err = openPacketQueue(ns.hasIPv6())
-	}
+	ns.shaper, err = ns.network.backend.attach(ns)
 	return err
 }
 
@@ -109,9 +104,7 @@ func (ns *Namespace) close() {
 	ns.mu.Lock()
 	defer ns.mu.Unlock()
 	ns.control.close()
-	if ns.queue != nil {
-		ns.queue.socket.close()
-	}
+	ns.shaper.close()
 }
 
 func (ns *Namespace) hasIPv6() bool { return ns.node.Addr6.IsValid() }

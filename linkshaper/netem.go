@@ -8,28 +8,62 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
-	"golang.org/x/sys/unix"
 )
 
-// The Netem back end stacks three queueing disciplines on the sending interface:
+// netemBackend stacks three queueing disciplines on the sending interface:
 //
-//	splitter  a TBF with no limit, which splits GSO packets on a lossy link
+//	splitter  a TBF with no limit, which splits the GSO packets that are too large for the link
 //	netem     loss, then delay
-//	bucket    the rate
+//	limiter   a TBF with the rate and the buffer
 //
 // netem alone would lose a GSO packet whole. It also counts its buffer in
 // packets, so that no one limit would suit both small and GSO packets.
-const (
-	splitterHandle = 0x3_0000
-	netemHandle    = 0x2_0000
-)
+//
+// The limiter must never split a packet. Kernels from before December 2024 would
+// count the pieces against netem's limit for ever, until the link takes no more.
+type netemBackend struct{ config Config }
+
+// Everything is in the qdiscs, so there is nothing to keep for a namespace or a port.
+
+func (b netemBackend) attach(*Namespace) (shaper, error) { return netemShaper(b), nil }
+func (netemBackend) stats() (Stats, error)               { return Stats{}, nil }
+func (netemBackend) resetLateness()                      {}
+func (netemBackend) warnings() []string                  { return nil }
+func (netemBackend) close() error                        { return nil }
+
+type netemShaper struct{ config Config }
+
+func (netemShaper) hook([]*port) error { return nil }
+func (netemShaper) unhook(*port) error { return nil }
+func (netemShaper) canUnhook() bool    { return true }
+func (netemShaper) audit() error       { return nil }
+func (netemShaper) close()             {}
+
+func (n netemShaper) shape(_ *port, s setting) stack {
+	rate := n.config.bucketFor(s.out)
+	// A frame that is lost on a wire has used its share of the rate and the buffer.
+	// netem loses it before the limiter, which therefore gets only the survivors' share.
+	if s.out.Loss > 0 && s.out.Loss < 1 {
+		rate = rate.scaled(1-s.out.Loss, 2*n.config.frameBytes())
+	}
+	split := bucket{bytesPerSecond: boundless / 2, burstBytes: largestPacketBytes, packetBytes: rate.packetBytes, limitBytes: largestPacketBytes}
+	rate.packetBytes = largestPacketBytes
+	return stack{
+		splitter: {handle: splitterHandle, parent: netlink.HANDLE_ROOT, bucket: split},
+		delayer:  {handle: netemHandle, parent: splitterHandle | 1, netem: n.config.netemFor(s.out, s.up)},
+		limiter:  {handle: bucketHandle, parent: netemHandle | 1, bucket: rate},
+	}
+}
 
 type netemSetting struct {
-	packetBytes   uint32 // of the splitter
 	delay, jitter time.Duration
 	loss          uint32 // out of MaxUint32
 	limitPackets  uint32
 }
+
+// delayGrain is what netem's delay is rounded to. A link between satellites
+// changes by a few microseconds a second, so most changes then need no message.
+const delayGrain = 20 * time.Microsecond
 
 func (c Config) netemFor(shape Shape, up bool) netemSetting {
 	if !up {
@@ -41,47 +75,47 @@ func (c Config) netemFor(shape Shape, up bool) netemSetting {
 	const smallestFrameBytes = 42
 	held := (shape.Delay + shape.Jitter + c.QueueTime).Truncate(time.Second) + 2*time.Second
 	return netemSetting{
-		packetBytes:  c.packetBytesFor(shape),
-		delay:        shape.Delay,
+		delay:        shape.Delay.Round(delayGrain),
 		jitter:       shape.Jitter,
 		loss:         uint32(math.Round(shape.Loss * math.MaxUint32)),
 		limitPackets: c.bucketFor(shape).bytesIn(held)/smallestFrameBytes + 1000,
 	}
 }
 
-// requests returns the splitter's request, then netem's.
-func (s netemSetting) requests(index int32, flags uint16) []request {
-	// Attributes that the netlink library does not name.
-	const latency64, jitter64 = 10, 11
-	splitter := bucket{bytesPerSecond: boundless / 2, burstBytes: largestPacketBytes, packetBytes: s.packetBytes, limitBytes: largestPacketBytes}
+// Attributes that the netlink library does not name.
+const netemLatency64, netemJitter64, netemSlot = 10, 11, 12
+
+func (s netemSetting) options() part {
 	fixed := nl.TcNetemQopt{Limit: s.limitPackets, Loss: s.loss}
-	options := nested(nl.TCA_OPTIONS,
+	return nested(nl.TCA_OPTIONS,
 		raw(fixed.Serialize()),
-		uint64Attr(latency64, uint64(s.delay)),
-		uint64Attr(jitter64, uint64(s.jitter)),
+		uint64Attr(netemLatency64, uint64(s.delay)),
+		uint64Attr(netemJitter64, uint64(s.jitter)),
 		// With any rate set, netem lets no packet overtake when the delay shrinks or varies.
 		nl.NewRtAttr(nl.TCA_NETEM_RATE, append(nl.Uint32Attr(math.MaxUint32), make([]byte, 12)...)),
 		uint64Attr(nl.TCA_NETEM_RATE64, boundless))
-	return []request{
-		splitter.request(index, netlink.HANDLE_ROOT, splitterHandle, flags),
-		{what: "set the delay with netem", module: "sch_netem", kind: unix.RTM_NEWQDISC, flags: flags, parts: []part{
-			&nl.TcMsg{Ifindex: index, Handle: netemHandle, Parent: splitterHandle | 1}, textAttr(nl.TCA_KIND, "netem"), options,
-		}},
-	}
 }
 
-// setNetem needs ns.mu.
-func (p *port) setNetem(s netemSetting) error {
-	if s == p.netem {
-		return nil
+// matches compares the options that the kernel reports.
+func (s netemSetting) matches(options []byte) bool {
+	fixed := nl.DeserializeTcNetemQopt(options)
+	found := netemSetting{loss: fixed.Loss, limitPackets: fixed.Limit}
+	var rate uint64
+	for kind, value := range attributes(options[nl.SizeofTcNetemQopt:]) {
+		switch kind {
+		case netemLatency64:
+			found.delay = time.Duration(native.Uint64(value))
+		case netemJitter64:
+			found.jitter = time.Duration(native.Uint64(value))
+		case nl.TCA_NETEM_RATE64:
+			rate = native.Uint64(value)
+		case nl.TCA_NETEM_REORDER, nl.TCA_NETEM_CORRUPT:
+			if probability := native.Uint32(value); probability != 0 {
+				return false
+			}
+		case nl.TCA_NETEM_LOSS, netemSlot:
+			return false
+		}
 	}
-	requests := s.requests(p.index, 0)
-	if s.packetBytes == p.netem.packetBytes {
-		requests = requests[1:]
-	}
-	if err := p.ns.control.do(requests...); err != nil {
-		return err
-	}
-	p.netem = s
-	return nil
+	return found == s && rate == boundless && fixed.Duplicate == 0
 }

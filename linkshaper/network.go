@@ -8,14 +8,16 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
 )
 
 // Network is a set of namespaces and the links between them.
 type Network struct {
-	config Config // with defaults filled, and Backend never Auto
-	tcp    congestionControl
-	delays *delayLine // nil with Netem
-	proc   procMount
+	config  Config // with defaults filled, and Backend never Auto
+	tcp     congestionControl
+	backend backend
+	proc    procMount
 
 	// Interface indexes are unique in the network. The kernel hashes routes by
 	// them, and is slow to notice carrier changes if both ends share one.
@@ -23,7 +25,11 @@ type Network struct {
 
 	mu         sync.Mutex
 	namespaces []*Namespace
-	unsettled  map[*port]struct{} // see port.setBucket
+	unsettled  map[*port]struct{} // see Namespace.shrinkBursts
+
+	// spareMu is taken before any other lock.
+	spareMu sync.Mutex
+	spare   []*Link // removed, but their interfaces are left; see RemoveLinks
 }
 
 // Above the interfaces that the kernel or a container runtime has put there.
@@ -40,23 +46,25 @@ func Open(config Config) (*Network, error) {
 	if err != nil {
 		return nil, err
 	}
-	if config.Backend, err = probeBackend(config); err != nil {
+	choice, err := probeBackend(config)
+	if err != nil {
 		return nil, err
 	}
-	return newNetwork(config, tcp)
+	return newNetwork(config, choice, tcp)
 }
 
-func newNetwork(config Config, tcp congestionControl) (*Network, error) {
-	n := &Network{config: config, tcp: tcp, unsettled: map[*port]struct{}{}}
+func newNetwork(config Config, choice candidate, tcp congestionControl) (n *Network, err error) {
+	config.Backend = choice.backend
+	n = &Network{config: config, tcp: tcp, unsettled: map[*port]struct{}{}}
 	n.lastIndex.Store(firstIndex)
-	if config.Backend == Queue {
-		var err error
-		if n.delays, err = startDelayLine(config.Seed); err != nil {
-			return nil, err
-		}
+	if n.backend, err = startBackend(config, choice.egress); err != nil {
+		return nil, err
 	}
 	return n, nil
 }
+
+// Warnings tells where this kernel makes links fall short of their model.
+func (n *Network) Warnings() []string { return n.backend.warnings() }
 
 // Backend returns the back end in use, which is never Auto.
 func (n *Network) Backend() Backend { return n.config.Backend }
@@ -68,13 +76,17 @@ func (n *Network) CongestionControl() string { return n.tcp.name }
 // Close releases the namespaces. Each vanishes, links and all, once its
 // processes have ended. No other call may be in progress.
 func (n *Network) Close() error {
-	var err error
-	if n.delays != nil {
-		err = n.delays.stop()
-	}
+	err := n.backend.close()
+	// Closing a packet socket waits some milliseconds for the kernel, so many close at once.
+	var group errgroup.Group
+	group.SetLimit(64)
 	for _, ns := range n.allNamespaces() {
-		ns.close()
+		group.Go(func() error {
+			ns.close()
+			return nil
+		})
 	}
+	err = errors.Join(err, group.Wait())
 	n.proc.close()
 	return err
 }

@@ -93,7 +93,7 @@ func TestFailedChangeIsReportedAndOthersGoOn(t *testing.T) {
 	wantError(t, l.SetRoutes([]Route{{In: first, To: netip.MustParsePrefix("10.9.0.0/16"), Via: gone}}), "node0: route to 10.9.0.0/16")
 	check(t, l.RemoveLinks([]*Link{gone}))
 	check(t, l.Verify(t.Context()))
-	if got := kept.ports[0].bucket.bytesPerSecond; got != 1e6 {
+	if got := kept.ports[0].stack[limiter].bucket.bytesPerSecond; got != 1e6 {
 		t.Errorf("the other link sends %d bytes a second", got)
 	}
 }
@@ -302,8 +302,8 @@ func useSpoke(l *lab, hub *Namespace, i int) error {
 
 func TestWorksInAUserNamespace(t *testing.T) {
 	testenv.Root(t)
-	const tests = "TestShapeDirectionsDiffer|TestRepeatedConcurrentUseLeaksNothing|TestCongestionControlIsTheOneReported|TestIPv6"
-	command := exec.Command("/proc/self/exe", "-test.run", tests, "-test.v", "-backend", *backend)
+	const tests = "TestConformanceEveryFrameMeetsItsLink|TestRepeatedConcurrentUseLeaksNothing|TestCongestionControlIsTheOneReported|TestIPv6"
+	command := exec.Command("/proc/self/exe", "-test.run", tests, "-test.v", "-backend", *backendName)
 	root := []syscall.SysProcIDMap{{ContainerID: 0, HostID: 0, Size: 1}}
 	command.SysProcAttr = &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWUSER, UidMappings: root, GidMappings: root}
 	output, err := command.CombinedOutput()

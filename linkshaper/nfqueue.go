@@ -4,13 +4,8 @@ package linkshaper
 
 import (
 	"encoding/binary"
-	"maps"
 	"math"
-	"sync/atomic"
 
-	"github.com/google/nftables"
-	"github.com/google/nftables/expr"
-	"github.com/google/nftables/xt"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
@@ -29,37 +24,7 @@ const (
 
 	nfHeaderBytes = 4 // struct nfgenmsg
 	queueNumber   = linkGroup
-	tableName     = "linkshaper"
 )
-
-// packetQueue is a namespace's netfilter queue. Packets stay in the kernel,
-// which tells us a number for each and waits for a verdict on it.
-type packetQueue struct {
-	socket socket
-	gates  atomic.Pointer[map[int32]*gate] // by interface index; copied on write, under ns.mu
-
-	// Owned by the delay line's thread.
-	lastID   uint32
-	verdicts []byte
-}
-
-// openPacketQueue runs inside the namespace.
-func openPacketQueue(ipv6 bool) (*packetQueue, error) {
-	s, err := openSocket(unix.NETLINK_NETFILTER)
-	if err != nil {
-		return nil, err
-	}
-	q := &packetQueue{socket: s}
-	q.gates.Store(&map[int32]*gate{})
-	if err = q.bind(); err == nil {
-		err = addQueueRules(ipv6)
-	}
-	if err != nil {
-		q.socket.close()
-		return nil, err
-	}
-	return q, nil
-}
 
 func (q *packetQueue) bind() error {
 	// A notice that finds the buffer full costs its packet, which shows as a gap
@@ -84,54 +49,6 @@ func (q *packetQueue) bind() error {
 		nl.NewRtAttr(nfqaMask, nl.BEUint32Attr(nfqFlagGSO)),
 		nl.NewRtAttr(nfqaFlags, nl.BEUint32Attr(nfqFlagGSO)),
 	}})
-}
-
-// addQueueRules queues each packet once for each link that it crosses.
-//
-// Most wait at the receiver: at the sender, they would still count against
-// their socket's buffer and throttle it. ICMP does wait at the sender, because
-// the kernel stamps a packet's arrival before any hook, and ping and traceroute
-// read that stamp: they would miss the last link's delay.
-func addQueueRules(ipv6 bool) error {
-	conn, err := nftables.New()
-	if err != nil {
-		return explain("reach nftables", "nf_tables", err)
-	}
-	addQueueTable(conn, nftables.TableFamilyIPv4, unix.IPPROTO_ICMP)
-	if ipv6 {
-		addQueueTable(conn, nftables.TableFamilyIPv6, unix.IPPROTO_ICMPV6)
-	}
-	return explain("add the NFQUEUE rules", "nf_tables nft_compat xt_NFQUEUE", conn.Flush())
-}
-
-func addQueueTable(conn *nftables.Conn, family nftables.TableFamily, icmp byte) {
-	table := conn.AddTable(&nftables.Table{Family: family, Name: tableName})
-	// Some kernels lack nftables' own queue statement, but have iptables' target. This is its
-	// struct xt_NFQ_info_v3: one queue and no bypass, since an undelayed packet is a wrong result.
-	info := xt.Unknown(append(native.AppendUint16(native.AppendUint16(nil, queueNumber), 1), 0, 0, 0, 0))
-	add := func(name string, hook *nftables.ChainHook, priority nftables.ChainPriority, group expr.MetaKey, isICMP expr.CmpOp) {
-		chain := conn.AddChain(&nftables.Chain{Table: table, Name: name, Type: nftables.ChainTypeFilter, Hooknum: hook, Priority: &priority})
-		conn.AddRule(&nftables.Rule{Table: table, Chain: chain, Exprs: []expr.Any{
-			&expr.Meta{Key: group, Register: 1},
-			&expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: nl.Uint32Attr(linkGroup)},
-			&expr.Meta{Key: expr.MetaKeyL4PROTO, Register: 1},
-			&expr.Cmp{Op: isICMP, Register: 1, Data: []byte{icmp}},
-			&expr.Target{Name: "NFQUEUE", Rev: 3, Info: &info},
-		}})
-	}
-	// The link lies outside the node's own firewall, connection tracking and reassembly.
-	const outermost = 1000
-	add("receive", nftables.ChainHookPrerouting, -outermost, expr.MetaKeyIIFGROUP, expr.CmpOpNeq)
-	add("send", nftables.ChainHookPostrouting, outermost, expr.MetaKeyOIFGROUP, expr.CmpOpEq)
-}
-
-// setGate adds an interface's gate or, given nil, removes it.
-func (q *packetQueue) setGate(index int32, g *gate) {
-	gates := maps.Clone(*q.gates.Load())
-	if gates[index] = g; g == nil {
-		delete(gates, index)
-	}
-	q.gates.Store(&gates)
 }
 
 // notice tells of a queued packet.

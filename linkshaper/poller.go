@@ -114,19 +114,22 @@ func writeNow(s socket, data []byte) error {
 
 const inboxSize = 64
 
-// inbox reads many small datagrams with one recvmmsg.
+// inbox reads many datagrams with one recvmmsg.
 type inbox struct {
 	headers [inboxSize]struct {
 		unix.Msghdr
 		length uint32
 	}
 	vectors [inboxSize]unix.Iovec
-	buffers [inboxSize][512]byte
+	buffers [inboxSize][]byte
 }
 
-func newInbox() *inbox {
+// newInbox makes room for a copied frame, and for a batch of nftables' notifications.
+func newInbox(frameBytes int) *inbox {
+	const headerBytes, batchBytes = 512, 8192
 	in := &inbox{}
 	for i := range inboxSize {
+		in.buffers[i] = make([]byte, max(frameBytes, batchBytes)+headerBytes)
 		in.vectors[i].Base = &in.buffers[i][0]
 		in.vectors[i].SetLen(len(in.buffers[i]))
 		in.headers[i].Iov = &in.vectors[i]

@@ -4,7 +4,6 @@ package linkshaper
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"maps"
 	"net"
@@ -26,13 +25,17 @@ type port struct {
 	peer  netip.Addr // the IPv4 address of the node at the other end
 	gate  gate       // used by the Queue back end
 
+	// Set while the link is made.
+	hooked    bool            // see shaper.hook
+	inherited interfaceTotals // of an interface that served an earlier link
+
 	// Guarded by ns.mu.
-	up         bool // the link
-	switchedOn bool // the interface
-	bucket     bucket
-	wanted     bucket // differs from bucket until a change of rate has settled
-	netem      netemSetting
-	drops      uint64
+	up              bool   // the link
+	switchedOn      bool   // the interface
+	switched        bool   // on or off, since its drops were last read
+	stack, wanted   stack  // they differ after a failure, and until a lower rate has settled
+	largeUntilBytes uint64 // the count of bytes sent by which the packets from before a lower rate have left
+	drops           uint64
 }
 
 // linkGroup marks the interfaces of links, so that one firewall rule covers them all.
@@ -43,11 +46,13 @@ func (n *Network) newPort(link *Link, ns *Namespace, name string, isB bool) *por
 	return &port{ns: ns, link: link, index: index, name: cmp.Or(name, fmt.Sprint("link", index)), isB: isB}
 }
 
+var hardwarePrefix = [2]byte{0x02, 0x00}
+
 // Every interface of a node has the same hardware and link-local address, made
 // from the node's IPv4 address. Each end of a link thus knows the other's
 // without asking, on whichever host it is.
 func hardwareAddr(node netip.Addr) net.HardwareAddr {
-	return append(net.HardwareAddr{0x02, 0x00}, node.AsSlice()...)
+	return append(hardwarePrefix[:], node.AsSlice()...)
 }
 
 func linkLocal(node netip.Addr) netip.Addr {
@@ -85,69 +90,40 @@ func (p *port) wrap(err error) error {
 	return fmt.Errorf("%s: interface %s: %w", p.ns.node.Name, p.name, err)
 }
 
-// shapes returns what this host is to do to the packets that the port sends and receives.
-func (p *port) shapes(state State) (out, in Shape) {
-	out, in = state.AB, state.BA
+// settingFor leaves out the delay that a tunnel's underlay adds.
+func (p *port) settingFor(state State) setting {
+	out, in := state.AB, state.BA
 	if p.isB {
 		out, in = in, out
 	}
 	if tunnel := p.link.tunnel; tunnel != nil {
 		out.Delay, in.Delay = max(out.Delay-tunnel.Delay, 0), max(in.Delay-tunnel.Delay, 0)
 	}
-	return out, in
+	return setting{up: state.Up, out: out, in: in}
 }
 
-// install gives a new interface its queueing disciplines.
+// install shapes a new interface before it switches it on, so that no packet
+// passes unshaped, and the kernel need not stop a running queue.
 func (p *port) install(state State) error {
 	ns := p.ns
 	ns.mu.Lock()
 	defer ns.mu.Unlock()
-	config := ns.network.config
-	out, _ := p.shapes(state)
-	p.bucket = config.bucketFor(out)
-	p.wanted = p.bucket
+	p.up, p.wanted = state.Up, ns.shaper.shape(p, p.settingFor(state))
 	var requests []request
-	if ns.queue == nil {
-		p.netem = config.netemFor(out, state.Up)
-		requests = p.netem.requests(p.index, create)
-	} else {
-		ns.queue.setGate(p.index, &p.gate)
+	for _, q := range p.wanted {
+		if q.handle != 0 {
+			requests = append(requests, q.request(p.index, create))
+		}
 	}
-	if err := ns.control.do(append(requests, p.bucketRequest(p.bucket, create))...); err != nil {
+	if err := ns.control.do(requests...); err != nil {
 		return p.wrap(err)
 	}
+	p.stack, p.switched = p.wanted, ns.network.config.RoutingDaemon
 	ns.ports[p.index] = p
-	return nil
+	return p.wrap(p.switchOn(p.wantsOn()))
 }
 
-var errRemoved = errors.New("the link has been removed")
-
-func (p *port) apply(state State) error {
-	ns := p.ns
-	ns.mu.Lock()
-	defer ns.mu.Unlock()
-	if ns.ports[p.index] == nil {
-		return p.wrap(errRemoved)
-	}
-	config := ns.network.config
-	out, in := p.shapes(state)
-	if err := p.setBucket(config.bucketFor(out)); err != nil {
-		return p.wrap(err)
-	}
-	if ns.queue != nil {
-		p.gate.setting.Store(&gateSetting{up: state.Up, out: out, in: in})
-	} else if err := p.setNetem(config.netemFor(out, state.Up)); err != nil {
-		return p.wrap(err)
-	}
-	// Switching an interface off is slow, and drops its packets, routes and
-	// neighbours. Only a routing daemon needs it.
-	if err := p.switchOn(state.Up || !config.RoutingDaemon); err != nil {
-		return p.wrap(err)
-	}
-	p.up = state.Up
-	return nil
-}
-
+// switchOn needs ns.mu.
 func (p *port) switchOn(on bool) error {
 	if on == p.switchedOn {
 		return nil
@@ -220,9 +196,7 @@ func (p *port) forget() {
 	defer p.ns.mu.Unlock()
 	delete(p.ns.ports, p.index)
 	p.forgetRoutes()
-	if p.ns.queue != nil {
-		p.ns.queue.setGate(p.index, nil)
-	}
+	p.gate.setting.Store(nil)
 }
 
 func (p *port) forgetRoutes() {

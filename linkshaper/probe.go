@@ -13,25 +13,35 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// probeBackend returns the first back end that can make a real link.
-func probeBackend(config Config) (Backend, error) {
-	candidates := []Backend{config.Backend}
-	if config.Backend == Auto {
-		candidates = []Backend{Netem, Queue}
-	}
-	var errs []error
-	for _, config.Backend = range candidates {
-		err := tryLink(config)
-		if err == nil {
-			return config.Backend, nil
-		}
-		errs = append(errs, fmt.Errorf("delay back end %s: %w", config.Backend, err))
-	}
-	return "", errors.Join(errs...)
+// candidate is a back end, and for Queue whether it uses netfilter's egress hook.
+type candidate struct {
+	backend Backend
+	egress  bool
 }
 
-func tryLink(config Config) error {
-	n, err := newNetwork(config, congestionControl{})
+// candidates has the most faithful first.
+var candidates = []candidate{{Netem, false}, {Queue, true}, {Queue, false}}
+
+// probeBackend returns the first candidate that can make a real link.
+func probeBackend(config Config) (candidate, error) {
+	var errs []error
+	for _, c := range candidates {
+		if config.Backend != Auto && config.Backend != c.backend || c.egress && !mayHaveEgressHook() {
+			continue
+		}
+		err := tryLink(config, c)
+		if err == nil {
+			return c, nil
+		}
+		if !c.egress {
+			errs = append(errs, fmt.Errorf("delay back end %s: %w", c.backend, err))
+		}
+	}
+	return candidate{}, errors.Join(errs...)
+}
+
+func tryLink(config Config, c candidate) error {
+	n, err := newNetwork(config, c, congestionControl{})
 	if err != nil {
 		return err
 	}

@@ -7,9 +7,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
-	"golang.org/x/sys/unix"
 )
 
 // bucket is the setting of a token bucket filter (TBF), which limits the rate.
@@ -36,11 +34,13 @@ const (
 
 	// boundless is a rate, in bytes a second, at which any packet takes zero nanoseconds.
 	boundless = 1 << 60
-
-	bucketHandle = 0x1_0000
+	// kernelTick is the unit of the times that qdiscs report.
+	kernelTick = 64 * time.Nanosecond
 )
 
 func (c Config) frameBytes() uint32 { return uint32(c.MTU + ethernetHeader) }
+
+func (c Config) largestFrameBytes() uint32 { return c.frameBytes() + vlanTagBytes }
 
 func (c Config) bucketFor(shape Shape) bucket {
 	b := bucket{bytesPerSecond: uint64(cmp.Or(shape.RateBps, maxRateBps)+4) / 8}
@@ -53,7 +53,7 @@ func (c Config) bucketFor(shape Shape) bucket {
 // packetBytesFor makes loss strike single frames, not runs of them.
 func (c Config) packetBytesFor(shape Shape) uint32 {
 	if shape.Loss > 0 {
-		return c.frameBytes()
+		return c.largestFrameBytes()
 	}
 	return largestPacketBytes
 }
@@ -62,93 +62,46 @@ func (b bucket) bytesIn(d time.Duration) uint32 {
 	return uint32(min(float64(b.bytesPerSecond)*d.Seconds(), math.MaxInt32))
 }
 
-// request sets the size of packets apart from the burst by means of TBF's
+// scaled keeps a share of the rate, the burst and the buffer, and at least leastBytes of the latter two.
+func (b bucket) scaled(share float64, leastBytes uint32) bucket {
+	b.bytesPerSecond = max(uint64(share*float64(b.bytesPerSecond)), 1)
+	b.burstBytes = max(uint32(share*float64(b.burstBytes)), leastBytes)
+	b.limitBytes = max(uint32(share*float64(b.limitBytes)), leastBytes)
+	return b
+}
+
+// options sets the size of packets apart from the burst by means of TBF's
 // second bucket: its size applies, while its boundless rate never does.
-func (b bucket) request(index int32, parent, handle uint32, flags uint16) request {
+func (b bucket) options() part {
 	const linkLayerEthernet = 1
-	options := nl.TcTbfQopt{
+	fixed := nl.TcTbfQopt{
 		Rate:     nl.TcRateSpec{Linklayer: linkLayerEthernet, Rate: uint32(min(b.bytesPerSecond, math.MaxUint32))},
 		Peakrate: nl.TcRateSpec{Linklayer: linkLayerEthernet, Rate: math.MaxUint32},
 		Limit:    b.limitBytes,
 	}
-	return request{what: "set the rate", module: "sch_tbf", kind: unix.RTM_NEWQDISC, flags: flags, parts: []part{
-		&nl.TcMsg{Ifindex: index, Handle: handle, Parent: parent},
-		textAttr(nl.TCA_KIND, "tbf"),
-		nested(nl.TCA_OPTIONS,
-			nl.NewRtAttr(nl.TCA_TBF_PARMS, options.Serialize()),
-			uint64Attr(nl.TCA_TBF_RATE64, b.bytesPerSecond),
-			uint64Attr(nl.TCA_TBF_PRATE64, boundless),
-			uint32Attr(nl.TCA_TBF_BURST, b.burstBytes),
-			uint32Attr(nl.TCA_TBF_PBURST, b.packetBytes)),
-	}}
+	return nested(nl.TCA_OPTIONS,
+		nl.NewRtAttr(nl.TCA_TBF_PARMS, fixed.Serialize()),
+		uint64Attr(nl.TCA_TBF_RATE64, b.bytesPerSecond),
+		uint64Attr(nl.TCA_TBF_PRATE64, boundless),
+		uint32Attr(nl.TCA_TBF_BURST, b.burstBytes),
+		uint32Attr(nl.TCA_TBF_PBURST, b.packetBytes))
 }
 
-func (p *port) bucketRequest(b bucket, flags uint16) request {
-	parent := uint32(netlink.HANDLE_ROOT)
-	if p.ns.queue == nil {
-		parent = netemHandle | 1
-	}
-	return b.request(p.index, parent, bucketHandle, flags)
-}
-
-// setBucket changes the rate. It needs ns.mu.
-//
-// A queued packet that is larger than the new burst would never get its tokens,
-// and block the link for good. So the burst stays large enough until the queue
-// is seen empty, which Apply checks on each call. While packets are queued, the
-// size of the burst makes no difference to the rate.
-func (p *port) setBucket(wanted bucket) error {
-	if wanted == p.wanted {
-		return nil
-	}
-	safe := wanted
-	safe.burstBytes = max(wanted.burstBytes, min(p.bucket.burstBytes, largestPacketBytes))
-	if err := p.ns.control.do(p.bucketRequest(safe, 0)); err != nil {
-		return err
-	}
-	p.bucket, p.wanted = safe, wanted
-	return p.shrinkBurst()
-}
-
-func (p *port) settle() error {
-	p.ns.mu.Lock()
-	defer p.ns.mu.Unlock()
-	if p.ns.ports[p.index] == nil {
-		return nil
-	}
-	return p.wrap(p.shrinkBurst())
-}
-
-func (p *port) shrinkBurst() error {
-	if p.bucket == p.wanted {
-		return nil
-	}
-	queued, err := p.queuedPackets()
-	if err == nil && queued == 0 {
-		if err = p.ns.control.do(p.bucketRequest(p.wanted, 0)); err == nil {
-			p.bucket = p.wanted
-			return nil
+// matches compares the options that the kernel reports. They give the burst as a time, and leave out the size of packets.
+func (b bucket) matches(options []byte) bool {
+	var fixed nl.TcTbfQopt
+	var rate, peakRate uint64
+	for kind, value := range attributes(options) {
+		switch kind {
+		case nl.TCA_TBF_PARMS:
+			fixed = *nl.DeserializeTcTbfQopt(value)
+		case nl.TCA_TBF_RATE64:
+			rate = native.Uint64(value)
+		case nl.TCA_TBF_PRATE64:
+			peakRate = native.Uint64(value)
 		}
 	}
-	n := p.ns.network
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.unsettled[p] = struct{}{}
-	return err
-}
-
-func (p *port) queuedPackets() (queued uint32, err error) {
-	const queueLengthOffset = 28 // in struct tc_stats
-	list := request{what: "read the queues", kind: unix.RTM_GETQDISC, flags: unix.NLM_F_DUMP, parts: []part{&nl.TcMsg{}}}
-	err = p.ns.control.ask(list, func(body []byte) {
-		if header := nl.DeserializeTcMsg(body); header.Ifindex != p.index || header.Handle != bucketHandle {
-			return
-		}
-		for kind, value := range attributes(body[nl.SizeofTcMsg:]) {
-			if kind == nl.TCA_STATS {
-				queued = native.Uint32(value[queueLengthOffset:])
-			}
-		}
-	})
-	return queued, err
+	burstTicks := float64(b.burstBytes) / float64(b.bytesPerSecond) / kernelTick.Seconds()
+	sameBurst := burstTicks > math.MaxInt32 || math.Abs(float64(fixed.Buffer)-burstTicks) < 2+burstTicks/100
+	return cmp.Or(rate, uint64(fixed.Rate.Rate)) == b.bytesPerSecond && peakRate == boundless && fixed.Limit == b.limitBytes && sameBurst
 }

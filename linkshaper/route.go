@@ -129,7 +129,7 @@ func (ns *Namespace) requestFor(route Route) (request, int32, error) {
 		return request{}, 0, errors.New("the link has no end in this namespace")
 	}
 	p := route.Via.ports[end]
-	if ns.ports[p.index] == nil {
+	if ns.ports[p.index] != p {
 		return request{}, 0, errRemoved
 	}
 	gateway := p.peer

@@ -165,6 +165,7 @@ func (s socket) ask(r request, each func(body []byte)) error {
 type message struct {
 	kind     uint16
 	sequence uint32
+	sender   uint32 // the address of the socket that asked
 	body     []byte
 }
 
@@ -176,7 +177,7 @@ func messages(data []byte) iter.Seq[message] {
 			if length < unix.NLMSG_HDRLEN || length > len(data) {
 				return
 			}
-			if !yield(message{native.Uint16(data[4:]), native.Uint32(data[8:]), data[unix.NLMSG_HDRLEN:length]}) {
+			if !yield(message{native.Uint16(data[4:]), native.Uint32(data[8:]), native.Uint32(data[12:]), data[unix.NLMSG_HDRLEN:length]}) {
 				return
 			}
 			data = data[min(align(length), len(data)):]

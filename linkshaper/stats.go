@@ -3,6 +3,7 @@
 package linkshaper
 
 import (
+	"cmp"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -28,8 +29,11 @@ func (ns *Namespace) Counters() ([]Counters, error) {
 	}
 	counters := make([]Counters, 0, len(ns.ports))
 	for _, p := range ns.sortedPorts() {
-		total := totals[p.index]
-		counters = append(counters, Counters{Link: p.link, Interface: p.name, Up: p.up, TxBytes: total.txBytes, RxBytes: total.rxBytes})
+		total := cmp.Or(totals[p.index], p.inherited) // it may have been deleted
+		counters = append(counters, Counters{
+			Link: p.link, Interface: p.name, Up: p.up,
+			TxBytes: total.txBytes - p.inherited.txBytes, RxBytes: total.rxBytes - p.inherited.rxBytes,
+		})
 	}
 	return counters, nil
 }
@@ -69,13 +73,9 @@ type Stats struct {
 
 // Stats reads every namespace; call it every few seconds, outside a timed loop.
 func (n *Network) Stats() (Stats, error) {
-	var stats Stats
-	if n.delays != nil {
-		stats.DelayedPackets, stats.LateMean, stats.LateP99 = n.delays.lateness.summary()
-		stats.UnaskedDrops = n.delays.drops.Load()
-		if err := n.delays.err(); err != nil {
-			return stats, err
-		}
+	stats, err := n.backend.stats()
+	if err != nil {
+		return stats, err
 	}
 	for _, ns := range n.allNamespaces() {
 		drops, err := ns.interfaceDrops()
@@ -89,31 +89,24 @@ func (n *Network) Stats() (Stats, error) {
 
 // ResetLateness starts the count of delayed packets and their lateness afresh,
 // so that those of a busy bring-up do not stand for a measurement's.
-func (n *Network) ResetLateness() {
-	if n.delays != nil {
-		n.delays.lateness.reset()
-	}
-}
+func (n *Network) ResetLateness() { n.backend.resetLateness() }
 
 // interfaceDrops counts packets that an interface could not hand over, as when
 // the kernel's backlog (net.core.netdev_max_backlog) is full.
 func (ns *Namespace) interfaceDrops() (uint64, error) {
 	ns.mu.Lock()
 	defer ns.mu.Unlock()
-	if ns.network.config.RoutingDaemon {
-		// An interface also counts what it drops for want of a carrier.
-		return 0, nil
-	}
 	totals, err := ns.readTotals()
 	if err != nil {
 		return 0, err
 	}
 	for index, p := range ns.ports {
 		dropped := max(totals[index].txDropped, p.drops)
-		if p.up {
+		// An interface also counts what it drops while either end is switched off.
+		if p.up && !p.switched {
 			ns.drops += dropped - p.drops
 		}
-		p.drops = dropped
+		p.drops, p.switched = dropped, p.switchedOn != p.wantsOn()
 	}
 	return ns.drops, nil
 }

@@ -46,8 +46,8 @@ func (n *Network) Verify(ctx context.Context) error {
 	if err := group.Wait(); err != nil {
 		return err
 	}
-	if n.delays != nil && n.delays.err() != nil {
-		return n.delays.err()
+	if _, err := n.backend.stats(); err != nil {
+		return err
 	}
 	return summarize(errs)
 }
@@ -134,19 +134,18 @@ func (k kernelState) checkShape(p *port) error {
 	if !ok {
 		return errors.New("its rate limit is missing")
 	}
-	if want := p.bucket; tbf.Rate != want.bytesPerSecond || tbf.Limit != want.limitBytes {
+	if want := p.stack[limiter].bucket; tbf.Rate != want.bytesPerSecond || tbf.Limit != want.limitBytes {
 		return fmt.Errorf("its rate is %d bit/s with a buffer of %d bytes, not %d with %d",
 			8*tbf.Rate, tbf.Limit, 8*want.bytesPerSecond, want.limitBytes)
 	}
-	if p.ns.queue != nil {
+	if p.stack[delayer].handle == 0 {
 		return nil
 	}
 	netem, ok := k.qdisc(p, netemHandle).(*netlink.Netem)
 	if !ok {
 		return errors.New("its netem is missing")
 	}
-	const kernelTick = 64 * time.Nanosecond
-	want := p.netem
+	want := p.stack[delayer].netem
 	if netem.Latency != uint32(min(want.delay/kernelTick, math.MaxUint32)) || netem.Loss != want.loss || netem.Limit != want.limitPackets {
 		return fmt.Errorf("its netem has delay %v, loss %d/2^32 and limit %d, not %v, %d and %d",
 			time.Duration(netem.Latency)*kernelTick, netem.Loss, netem.Limit, want.delay, want.loss, want.limitPackets)

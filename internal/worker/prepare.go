@@ -87,6 +87,7 @@ func (l *local) open(ctx context.Context, plan Plan) (prepared Prepared, err err
 			"TCP uses %[1]s, because this host does not let nodes choose %[2]s; add %[2]s to the sysctl net.ipv4.tcp_allowed_congestion_control",
 			prepared.CongestionControl, s.CongestionControl))
 	}
+	prepared.Warnings = append(prepared.Warnings, l.network.Warnings()...)
 	return prepared, nil
 }
 

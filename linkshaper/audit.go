@@ -1,0 +1,114 @@
+//go:build linux
+
+package linkshaper
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"golang.org/x/sys/unix"
+)
+
+// Audit reports the links that someone else has interfered with, such as a
+// program in a node that runs tc, ip link or nft. It is cheap enough to call
+// every few seconds while traffic flows. A change to the Queue back end's
+// nftables tables is reported from then on; any other for as long as it lasts.
+func (n *Network) Audit() error {
+	var errs []error
+	for _, ns := range n.allNamespaces() {
+		errs = append(errs, ns.audit()...)
+	}
+	return summarize(errs)
+}
+
+func (ns *Namespace) audit() (errs []error) {
+	ns.mu.Lock()
+	defer ns.mu.Unlock()
+	ports := ns.sortedPorts()
+	findings := make([]qdiscFindings, len(ports))
+	err := ns.readQdiscs(func(found foundQdisc) {
+		i, ours := slices.BinarySearchFunc(ports, found.index, func(p *port, index int32) int { return cmp.Compare(p.index, index) })
+		if ours {
+			findings[i].note(&ports[i].stack, found)
+		}
+	})
+	if err != nil {
+		return []error{ns.wrap(err)}
+	}
+	for i, p := range ports {
+		if err := cmp.Or(p.auditInterface(), findings[i].err(&p.stack)); err != nil {
+			errs = append(errs, p.wrap(err))
+		}
+	}
+	if err := ns.shaper.audit(); err != nil {
+		errs = append(errs, err)
+	}
+	return errs
+}
+
+// auditInterface needs ns.mu. These ioctls cost a fraction of listing the interfaces, and take no lock.
+func (p *port) auditInterface() error {
+	var query unix.Ifreq
+	ask := func(what uint) error { return unix.IoctlIfreq(int(p.ns.control), what, &query) }
+	query.SetUint32(uint32(p.index))
+	err := ask(unix.SIOCGIFNAME)
+	if err == nil && query.Name() != p.name {
+		return fmt.Errorf("it was renamed to %s", query.Name())
+	}
+	err = cmp.Or(err, ask(unix.SIOCGIFFLAGS))
+	on := query.Uint16()&unix.IFF_UP != 0
+	err = cmp.Or(err, ask(unix.SIOCGIFMTU))
+	switch mtu := int(query.Uint32()); {
+	case errors.Is(err, unix.ENODEV):
+		return errors.New("it was deleted")
+	case err != nil:
+		return explain("read it", "", err)
+	case p.switchedOn && !on:
+		return errors.New("it was switched off")
+	case !p.switchedOn && on:
+		return errors.New("it was switched on while its link is down")
+	case mtu != p.ns.network.config.MTU:
+		return fmt.Errorf("its MTU was changed to %d", mtu)
+	}
+	return nil
+}
+
+// qdiscFindings compares the qdiscs of one interface with its stack.
+type qdiscFindings struct {
+	seen    [len(stack{})]bool
+	changed error
+	added   string // the kind of a qdisc that is not ours
+}
+
+func (f *qdiscFindings) note(want *stack, found foundQdisc) {
+	for level, q := range want {
+		if q.handle != 0 && q.handle == found.handle && q.parent == found.parent && q.kind() == string(found.kind) {
+			if f.seen[level] = true; !q.matches(found.options) {
+				f.changed = fmt.Errorf("the %s qdisc that sets its %s was changed", q.kind(), q.job())
+			}
+			return
+		}
+	}
+	// Those without a handle are the kernel's defaults.
+	if found.handle != 0 {
+		f.added = string(found.kind)
+	}
+}
+
+func (f *qdiscFindings) err(want *stack) error {
+	for level, q := range slices.Backward(want[:]) {
+		switch {
+		case q.handle == 0 || f.seen[level]:
+		case f.added != "":
+			return fmt.Errorf("the %s qdisc that sets its %s was replaced by another %s", q.kind(), q.job(), f.added)
+		default:
+			return fmt.Errorf("the %s qdisc that sets its %s was deleted", q.kind(), q.job())
+		}
+	}
+	if f.added != "" {
+		return fmt.Errorf("a qdisc of the kind %s was added to it", f.added)
+	}
+	return f.changed
+}

@@ -1,0 +1,159 @@
+//go:build linux
+
+package linkshaper
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// queueBackend limits the rate with a TBF, and leaves loss and delay to the delay line.
+type queueBackend struct {
+	delays *delayLine
+	egress bool // whether the kernel has netfilter's egress hook
+}
+
+func (b *queueBackend) stats() (stats Stats, err error) {
+	stats.DelayedPackets, stats.LateMean, stats.LateP99 = b.delays.lateness.summary()
+	stats.UnaskedDrops = b.delays.drops.Load()
+	return stats, b.delays.err()
+}
+
+func (b *queueBackend) resetLateness() { b.delays.lateness.reset() }
+func (b *queueBackend) close() error   { return b.delays.stop() }
+
+func (b *queueBackend) warnings() []string {
+	if b.egress {
+		return nil
+	}
+	return []string{"this kernel lacks netfilter's egress hook, so frames that are not IP skip delay, loss and outages, " +
+		"and a node's own first link holds its senders back instead of dropping; " +
+		"use the netem back end, or Linux 5.19 or later with the modules " + egressModules}
+}
+
+// packetQueue is a namespace's netfilter queue. IP packets stay in the kernel,
+// which tells us a number for each and waits for a verdict on it.
+type packetQueue struct {
+	*queueBackend
+	ns     *Namespace
+	socket socket
+	gates  atomic.Pointer[map[int32]*gate] // by interface index; copied on write, under ns.mu
+
+	// Written by the delay line's thread.
+	lastDue  atomic.Int64 // of any packet, on the poller's clock
+	tampered atomic.Bool  // someone else has changed our tables
+
+	// Owned by the delay line's thread.
+	lastID    uint32
+	verdicts  []byte
+	nextFrame uint32 // the number that the next copied frame should have
+	sender    socket // a packet socket, opened for the first such frame
+}
+
+func (b *queueBackend) attach(ns *Namespace) (shaper, error) {
+	s, err := openSocket(unix.NETLINK_NETFILTER)
+	if err != nil {
+		return nil, err
+	}
+	q := &packetQueue{queueBackend: b, ns: ns, socket: s, sender: noSocket}
+	q.gates.Store(&map[int32]*gate{})
+	if err = q.setUp(); err == nil {
+		err = b.delays.watch(q)
+	}
+	if err != nil {
+		q.close()
+		return nil, err
+	}
+	return q, nil
+}
+
+func (q *packetQueue) setUp() error {
+	if err := q.bind(); err != nil {
+		return err
+	}
+	if q.egress {
+		if err := q.socket.do(logRequest(q.ns.network.config.largestFrameBytes())); err != nil {
+			return err
+		}
+	}
+	if err := q.socket.commit(tableRequests(q.ns.hasIPv6(), q.egress)); err != nil {
+		return err
+	}
+	err := unix.SetsockoptInt(int(q.socket), unix.SOL_NETLINK, unix.NETLINK_ADD_MEMBERSHIP, unix.NFNLGRP_NFTABLES)
+	return explain("listen for changes to nftables", "", err)
+}
+
+func (q *packetQueue) close() {
+	q.socket.close()
+	q.sender.close()
+}
+
+func (q *packetQueue) hook(ports []*port) error {
+	if !q.egress {
+		return nil
+	}
+	const portsInABatch = 64 // well within maxSendBytes
+	for batch := range slices.Chunk(ports, portsInABatch) {
+		var requests []request
+		for _, p := range batch {
+			requests = append(requests, portChainRequests(p)...)
+		}
+		// Without our table the link is no worse off than the namespace's others, and Audit tells why.
+		if err := q.ns.changeTables(requests); err != nil && !q.tampered.Load() {
+			return q.ns.wrap(err)
+		}
+	}
+	return nil
+}
+
+func (q *packetQueue) unhook(p *port) error {
+	if !q.egress {
+		return nil
+	}
+	if err := q.ns.changeTables([]request{deletePortChainRequest(p)}); !errors.Is(err, unix.ENOENT) {
+		return p.wrap(err)
+	}
+	return nil
+}
+
+// canUnhook wants a lull, because the kernel empties a namespace's queue whenever a hook goes.
+func (q *packetQueue) canUnhook() bool {
+	const lull = time.Second
+	return !q.egress || q.delays.poller.now()-time.Duration(q.lastDue.Load()) > lull
+}
+
+func (q *packetQueue) shape(p *port, s setting) stack {
+	p.gate.setting.Store(&s)
+	if gates := *q.gates.Load(); gates[p.index] != &p.gate {
+		gates = maps.Clone(gates)
+		maps.DeleteFunc(gates, func(_ int32, g *gate) bool { return g.setting.Load() == nil })
+		gates[p.index] = &p.gate
+		q.gates.Store(new(gates))
+	}
+	return stack{limiter: {handle: bucketHandle, parent: netlink.HANDLE_ROOT, bucket: q.ns.network.config.bucketFor(s.out)}}
+}
+
+func (q *packetQueue) audit() error {
+	if q.tampered.Load() {
+		return q.ns.wrap(fmt.Errorf("its nftables table %s was removed or altered, so its links may skip their delay and loss; "+
+			"flush only your own tables, not the ruleset", tableName))
+	}
+	return nil
+}
+
+// mayHaveEgressHook rules out the kernels that have the hook, but garble a frame that is duplicated there.
+func mayHaveEgressHook() bool {
+	var name unix.Utsname
+	var major, minor int
+	err := unix.Uname(&name)
+	_, scanErr := fmt.Sscanf(unix.ByteSliceToString(name.Release[:]), "%d.%d", &major, &minor)
+	return cmp.Or(err, scanErr) != nil || major != 5 || minor < 16 || minor > 18
+}
