@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/action"
-	"github.com/phoenix-testbed/testbed/internal/predict"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/routing"
+	"github.com/phoenix-testbed/testbed/internal/tcp"
 	"github.com/phoenix-testbed/testbed/internal/topology"
 )
 
@@ -25,17 +25,12 @@ func (r *Run) snapshot(at time.Duration) *topology.Snapshot {
 }
 
 // modelPath is the ledger's Router.
-func (r *Run) modelPath(from, to string, at time.Duration) []predict.Hop {
+func (r *Run) modelPath(from, to string, at time.Duration) []tcp.Hop {
 	route, err := r.route(action.Pair{From: from, To: to}, at)
 	if err != nil {
 		return nil
 	}
-	hops := make([]predict.Hop, len(route.Links))
-	for i, link := range route.Links {
-		shape := link.From(route.Hops[i])
-		hops[i] = predict.Hop{Link: predict.Link{From: int(route.Hops[i]), To: int(route.Hops[i+1])}, Rate: shape.Rate, Delay: shape.Delay}
-	}
-	return hops
+	return route.TCP()
 }
 
 func (r *Run) route(pair action.Pair, at time.Duration) (routing.Route, error) {

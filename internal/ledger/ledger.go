@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/predict"
 	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/tcp"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
@@ -19,12 +19,12 @@ const (
 )
 
 // Router returns the model's path between two nodes at a time, or nil.
-type Router func(from, to string, at time.Duration) []predict.Hop
+type Router func(from, to string, at time.Duration) []tcp.Hop
 
 // Ledger accounts for every task exactly once. It is not safe for concurrent use.
 type Ledger struct {
 	route  Router
-	model  predict.Model
+	model  *tcp.Predictor
 	open   map[uint64]*history
 	closed map[uint64]bool
 	lost   map[string]time.Duration
@@ -32,7 +32,7 @@ type Ledger struct {
 
 // New returns an empty ledger.
 func New(route Router) *Ledger {
-	return &Ledger{route: route, open: map[uint64]*history{}, closed: map[uint64]bool{}, lost: map[string]time.Duration{}}
+	return &Ledger{route: route, model: tcp.NewPredictor(), open: map[uint64]*history{}, closed: map[uint64]bool{}, lost: map[string]time.Duration{}}
 }
 
 // Add takes a step, and returns the task's row if nothing more is to come.

@@ -6,15 +6,15 @@ import (
 	"testing"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/predict"
 	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/tcp"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
 const s = time.Second
 
-func twoHops(string, string, time.Duration) []predict.Hop {
-	return []predict.Hop{{Link: predict.Link{From: 0, To: 1}, Rate: 8 * units.Mbps}, {Link: predict.Link{From: 1, To: 2}, Rate: units.Gbps}}
+func twoHops(string, string, time.Duration) []tcp.Hop {
+	return []tcp.Hop{{From: 0, To: 1, Rate: 8 * units.Mbps}, {From: 1, To: 2, Rate: units.Gbps}}
 }
 
 // offload is a task that goes from a to b and is finished there.

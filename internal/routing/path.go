@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/phoenix-testbed/testbed/internal/tcp"
 	"github.com/phoenix-testbed/testbed/internal/topology"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
@@ -23,6 +24,16 @@ type Route struct {
 	Links []topology.Link   // Links[i] joins Hops[i] to Hops[i+1]
 	Delay time.Duration
 	Rate  units.Rate // of the slowest link; 0 if there is none
+}
+
+// TCP returns the route as the transfer model takes it.
+func (r Route) TCP() []tcp.Hop {
+	hops := make([]tcp.Hop, len(r.Links))
+	for i := range r.Links {
+		shape := r.Links[i].From(r.Hops[i])
+		hops[i] = tcp.Hop{From: int(r.Hops[i]), To: int(r.Hops[i+1]), Rate: shape.Rate, Delay: shape.Delay}
+	}
+	return hops
 }
 
 // Path returns the route from one node to another. For several paths through

@@ -8,6 +8,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/onboard"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
+	"github.com/phoenix-testbed/testbed/internal/tcp"
 	"github.com/phoenix-testbed/testbed/internal/topology"
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
@@ -35,6 +36,9 @@ type job struct {
 	forced  bool            // the user chose to, and not the policy
 	retries uint8
 }
+
+// inDownlink reports whether the job goes to whichever station its source passes.
+func (j *job) inDownlink() bool { return j.decision == record.Ground && !j.forced }
 
 // attempt is what happened since the job was last placed.
 type attempt struct {
@@ -113,18 +117,20 @@ func (s *simulation) sendWaiting(source *satellite, at time.Duration) {
 		j := source.waiting[0]
 		source.waiting[0], source.waiting = nil, source.waiting[1:]
 		source.sending++
-		if s.network.start(j, at) && s.c.IsSatellite(j.to) {
+		path := s.network.route(source.id, j.to)
+		if s.network.send(j, at, path); path != nil && s.c.IsSatellite(j.to) {
 			s.satellites[j.to].Expect(j.task)
 		}
 	}
 }
 
 // arrive hands over a payload whose last byte is in.
-func (s *simulation) arrive(f *flow, at time.Duration) {
-	j := f.job
-	j.transfer = record.At(at - f.began)
+func (s *simulation) arrive(t tcp.Transfer[*job], at time.Duration) {
+	j := t.Payload
+	j.transfer = record.At(at - t.Began)
 	if s.c.IsSatellite(j.to) {
-		j.back = f.path.delay + f.path.rate.TimeFor(s.c.Scenario.ScaleSize(j.workload.ResultSize))
+		// The result has a connection of its own: a handshake, and then one way.
+		j.back = 3*t.Path.Delay + t.Path.Rate.TimeFor(s.c.Scenario.ScaleSize(j.workload.ResultSize))
 		s.processing[j.task.ID] = j
 		s.satellites[j.to].Advance(at)
 		s.satellites[j.to].Enqueue(j.task)
@@ -132,6 +138,11 @@ func (s *simulation) arrive(f *flow, at time.Duration) {
 		s.finish(j, at)
 	}
 	source := &s.satellites[j.task.Source]
+	if j.inDownlink() {
+		source.downlink.current = nil
+		s.sendDown(source, at+t.Path.Delay) // once the station's answer is back
+		return
+	}
 	source.sending--
 	s.sendWaiting(source, at)
 }
@@ -139,9 +150,9 @@ func (s *simulation) arrive(f *flow, at time.Duration) {
 // retryStalled gives up the flows that have no route. One to a destination that
 // the user chose waits for a route until its deadline.
 func (s *simulation) retryStalled() {
-	for _, j := range s.network.remove(func(f *flow) bool {
-		source := topology.NodeID(f.job.task.Source)
-		return f.path == nil && (!f.job.forced || s.now > f.job.task.Deadline || s.network.snapshot.Down(source))
+	for _, j := range s.network.remove(func(t tcp.Transfer[*job]) bool {
+		j := t.Payload
+		return t.Path == nil && (!j.forced || s.now > j.task.Deadline || s.network.snapshot.Down(topology.NodeID(j.task.Source)))
 	}) {
 		source := &s.satellites[j.task.Source]
 		source.sending--
@@ -169,7 +180,7 @@ func (s *simulation) retry(j *job, cause string) {
 
 // drain empties a satellite, and returns the jobs that it held.
 func (s *simulation) drain(sat *satellite) []*job {
-	jobs := slices.Concat(sat.downlink.drain(), sat.waiting)
+	jobs := slices.Concat(sat.downlink.drain(s.network.flows), sat.waiting)
 	sat.waiting = nil
 	for _, task := range sat.Abort() {
 		jobs = append(jobs, s.processing[task.ID])
@@ -186,7 +197,7 @@ func (s *simulation) closeBooks() {
 			s.write(s.row(j))
 		}
 	}
-	for _, j := range s.network.remove(func(*flow) bool { return true }) {
+	for _, j := range s.network.remove(func(tcp.Transfer[*job]) bool { return true }) {
 		s.write(s.row(j))
 	}
 }

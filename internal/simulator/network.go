@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/routing"
+	"github.com/phoenix-testbed/testbed/internal/tcp"
 	"github.com/phoenix-testbed/testbed/internal/topology"
 	"github.com/phoenix-testbed/testbed/internal/units"
 	"github.com/phoenix-testbed/testbed/phoenix"
@@ -15,7 +16,7 @@ type network struct {
 	c        *topology.Constellation
 	snapshot *topology.Snapshot
 	finder   *routing.Finder // made on first use
-	paths    map[[2]topology.NodeID]*path
+	paths    map[[2]topology.NodeID]*tcp.Path
 	pathsAt  time.Duration // when paths was last cleared
 
 	transit    []topology.LinkKey // the links that can carry traffic between satellites
@@ -24,34 +25,16 @@ type network struct {
 	neighbours [][]phoenix.Node  // over ISLs
 	fixedLinks int               // all but GSLs
 
-	lanes   []lane
-	lanesOf [][]int32 // by the node that they leave
-	flows   []*flow
-	ending  []*flow // within the present step, in order of time
-	stepEnd time.Duration
+	flows *tcp.Network[*job]
 }
 
-// lane is one direction of a link.
-type lane struct {
-	bytesPS  float64
-	users    int32
-	from, to topology.NodeID
-}
-
-type path struct {
-	lanes []int32
-	delay time.Duration
-	rate  units.Rate
-}
-
-func newNetwork(c *topology.Constellation) network {
+func newNetwork(c *topology.Constellation, now time.Duration) network {
 	return network{
 		c:          c,
-		paths:      map[[2]topology.NodeID]*path{},
+		paths:      map[[2]topology.NodeID]*tcp.Path{},
 		island:     make([]topology.NodeID, len(c.Nodes)),
 		neighbours: make([][]phoenix.Node, c.Satellites),
-		lanesOf:    make([][]int32, len(c.Nodes)),
-		stepEnd:    -phoenix.Never,
+		flows:      tcp.NewNetwork[*job](now),
 	}
 }
 
@@ -76,7 +59,12 @@ func (n *network) update(snapshot *topology.Snapshot, disturbed bool) bool {
 		n.pathsAt = snapshot.At
 	}
 	if same { // but a flow that the user sent to a station may have lost its GSL
-		return slices.ContainsFunc(n.flows, func(f *flow) bool { return f.job.forced })
+		for t := range n.flows.Transfers() {
+			if t.Payload.forced {
+				return true
+			}
+		}
+		return false
 	}
 
 	for i := range n.island {
@@ -108,7 +96,7 @@ func (n *network) root(id topology.NodeID) topology.NodeID {
 func (n *network) connected(a, b topology.NodeID) bool { return n.island[a] == n.island[b] }
 
 // route returns the path between two nodes, or nil.
-func (n *network) route(from, to topology.NodeID) *path {
+func (n *network) route(from, to topology.NodeID) *tcp.Path {
 	found, known := n.paths[[2]topology.NodeID{from, to}]
 	if known {
 		return found
@@ -117,11 +105,7 @@ func (n *network) route(from, to topology.NodeID) *path {
 		n.finder = routing.NewFinder(n.snapshot)
 	}
 	if route, err := n.finder.Path(from, to); err == nil {
-		found = &path{lanes: make([]int32, len(route.Links)), delay: route.Delay, rate: route.Rate}
-		for i := range route.Links {
-			found.lanes[i] = n.lane(route.Hops[i], route.Hops[i+1])
-			n.lanes[found.lanes[i]].bytesPS = float64(route.Links[i].From(route.Hops[i]).Rate) / 8
-		}
+		found = n.flows.Path(route.TCP())
 	}
 	if n.c.IsSatellite(to) {
 		n.paths[[2]topology.NodeID{from, to}] = found
@@ -129,21 +113,50 @@ func (n *network) route(from, to topology.NodeID) *path {
 	return found
 }
 
-func (n *network) lane(from, to topology.NodeID) int32 {
-	for _, index := range n.lanesOf[from] {
-		if n.lanes[index].to == to {
-			return index
-		}
-	}
-	index := int32(len(n.lanes))
-	n.lanes, n.lanesOf[from] = append(n.lanes, lane{from: from, to: to}), append(n.lanesOf[from], index)
-	return index
-}
-
 // intact reports whether all of a path's links are still up.
-func (n *network) intact(p *path) bool {
-	return p != nil && !slices.ContainsFunc(p.lanes, func(index int32) bool {
-		_, up := n.snapshot.Link(n.lanes[index].from, n.lanes[index].to)
+func (n *network) intact(p *tcp.Path) bool {
+	return p != nil && !slices.ContainsFunc(p.Hops, func(hop tcp.Hop) bool {
+		_, up := n.snapshot.Link(topology.NodeID(hop.From), topology.NodeID(hop.To))
 		return !up
 	})
+}
+
+// pass returns the one hop from a satellite to the station of a contact. The
+// snapshot may be older than that link, so the rate is the contact plan's.
+func (n *network) pass(satellite topology.NodeID, contact phoenix.Contact) *tcp.Path {
+	station := topology.NodeID(contact.Station)
+	delay := n.snapshot.Delay(satellite, station)
+	return n.flows.Path([]tcp.Hop{{From: int(satellite), To: int(station), Rate: units.Rate(contact.RateBps), Delay: delay}})
+}
+
+// send connects at a time, and starts a job's payload once the handshake is over.
+func (n *network) send(j *job, at time.Duration, path *tcp.Path) tcp.Flow {
+	if path != nil {
+		at, j.hops = at+2*path.Delay, int32(len(path.Hops))
+	}
+	return n.flows.Start(j, at, units.Bytes(j.task.SizeBytes), path)
+}
+
+// reroute finds new paths for the flows that lost theirs, or for all. A
+// downlink follows the contact plan instead.
+func (n *network) reroute(all bool) {
+	for t := range n.flows.Transfers() {
+		if j := t.Payload; !j.inDownlink() && (all || !n.intact(t.Path)) {
+			path := n.route(topology.NodeID(j.task.Source), j.to)
+			if n.flows.Reroute(t.Flow, path); path != nil {
+				j.hops = int32(len(path.Hops))
+			}
+		}
+	}
+}
+
+// remove takes out the flows that match, and returns their jobs.
+func (n *network) remove(match func(tcp.Transfer[*job]) bool) (jobs []*job) {
+	for t := range n.flows.Transfers() {
+		if match(t) {
+			n.flows.Cancel(t.Flow)
+			jobs = append(jobs, t.Payload)
+		}
+	}
+	return jobs
 }

@@ -1,5 +1,6 @@
-// Package simulator runs a scenario at the level of flows, as the paper does,
-// with the same policies and on-board model as the emulator's agents.
+// Package simulator runs a scenario at the level of flows, with the same
+// policies and on-board model as the emulator's agents, and the transfer model
+// that the emulator predicts with.
 package simulator
 
 import (
@@ -16,7 +17,7 @@ import (
 )
 
 const (
-	// maxStep is the longest time for which flows keep their rates: the paper's slot.
+	// maxStep is the longest step: the paper's slot.
 	maxStep = time.Second
 	// snapshotLife is how long one snapshot serves for the links between
 	// satellites, and pathLife how long a path is reused while they stay the
@@ -40,6 +41,7 @@ type simulation struct {
 	c          *topology.Constellation
 	out        sink
 	now, end   time.Duration
+	stepEnd    time.Duration
 	slot       time.Duration
 	err        error // the first from the sink or a policy
 	conditions topology.Conditions
@@ -66,7 +68,7 @@ func newSimulation(c *topology.Constellation, start, end time.Duration, charges 
 		c: c, out: out, now: start, end: end, slot: c.Scenario.Slot,
 		generator:  workload.NewAt(c, start),
 		satellites: make([]satellite, c.Satellites),
-		network:    newNetwork(c),
+		network:    newNetwork(c, start),
 		processing: map[uint64]*job{},
 		states:     make([]phoenix.State, c.Satellites),
 		stated:     make([]time.Duration, c.Satellites),
@@ -153,11 +155,14 @@ func (s *simulation) step() {
 	if len(s.events) > 0 {
 		next = min(next, s.events[0].at)
 	}
-	s.network.advance(s.now, next, s.arrive)
+	s.stepEnd = next
 	for i := range s.satellites {
-		if source := &s.satellites[i]; source.downlink.wake <= next {
-			s.sendDown(source, next)
+		if source := &s.satellites[i]; source.downlink.wake < next {
+			s.sendDown(source, source.downlink.wake)
 		}
+	}
+	for transfer, at := range s.network.flows.Advance(next) {
+		s.arrive(transfer, at)
 	}
 	s.now = next
 }

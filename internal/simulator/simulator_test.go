@@ -88,15 +88,18 @@ func expectSeconds(t *testing.T, what string, got record.Time, want float64) {
 }
 
 func TestFlowsShareLinksEqually(t *testing.T) {
-	// A link carries 125 MB a second.
+	// A link carries 1,448 bytes in each frame of 1,514, so 144.8 MB a second. With no delay, slow start is free.
 	out := simulate(t, shell+`
 scheduler: local
+links: {isl: {rate: 1211.2Mbps}}
 events:
-  - {at: 0s, action: inject, from: sat-0-0, to: sat-0-2, size: 250MB, compute: 3s}
-  - {at: 0s, action: inject, from: sat-0-1, to: sat-0-2, size: 125MB, compute: 3s}
-  - {at: 0s, action: inject, from: sat-0-2, to: sat-0-1, size: 100MB}
-  - {at: 10s, action: inject, from: sat-0-0, to: sat-0-2, size: 250MB}
-  - {at: 11s, action: shape, from: sat-0-0, to: sat-0-1, rate: 500Mbps}
+  - {at: 0s, action: shape, from: sat-0-0, to: sat-0-1, delay: 0s}
+  - {at: 0s, action: shape, from: sat-0-1, to: sat-0-2, delay: 0s}
+  - {at: 0s, action: inject, from: sat-0-0, to: sat-0-2, size: 289.6MB, compute: 3s}
+  - {at: 0s, action: inject, from: sat-0-1, to: sat-0-2, size: 144.8MB, compute: 3s}
+  - {at: 0s, action: inject, from: sat-0-2, to: sat-0-1, size: 115.84MB}
+  - {at: 10s, action: inject, from: sat-0-0, to: sat-0-2, size: 289.6MB}
+  - {at: 11s, action: shape, from: sat-0-0, to: sat-0-1, rate: 605.6Mbps}
 `)
 	expectSeconds(t, "shared for 2 s, then alone", out.injected(0).Transfer, 3)
 	expectSeconds(t, "shared throughout", out.injected(1).Transfer, 2)
@@ -108,12 +111,26 @@ events:
 	}
 }
 
-func TestPayloadScaleKeepsTransferTimes(t *testing.T) {
-	full, small := simulate(t, busy, "scheduler=oec"), simulate(t, busy, "scheduler=oec", "payload_scale=0.01")
-	for id, task := range full.tasks {
-		if scaled := small.tasks[id]; scaled.SizeBytes != 1e6 || (scaled.Transfer.Value-task.Transfer.Value).Abs() > 10*time.Microsecond {
-			t.Fatalf("full size %+v, scaled %+v", task, scaled)
-		}
+func TestATransferPaysForTheHandshakeSlowStartAndPropagation(t *testing.T) {
+	out := simulate(t, shell+`
+events:
+  - {at: 0s, action: shape, from: sat-0-0, to: sat-0-1, delay: 50ms}
+  - {at: 1s, action: inject, from: sat-0-0, to: sat-0-1, size: 115840B}
+`)
+	// 10, 20 and 40 segments take a round trip each, and the last 10 go one way.
+	const transferS = 0.35 + 10*1514*8/1e9
+	expectSeconds(t, "80 segments", out.injected(0).Transfer, transferS)
+	expectSeconds(t, "the start of processing", out.injected(0).ComputeStart, 1+0.1+transferS)
+}
+
+func TestPayloadScaleKeepsTheTimeToSend(t *testing.T) {
+	for _, scale := range []string{"1", "0.01"} {
+		out := simulate(t, shell+`
+events:
+  - {at: 0s, action: shape, from: sat-0-0, to: sat-0-1, delay: 0s}
+  - {at: 1s, action: inject, from: sat-0-0, to: sat-0-1, size: 1448MB}
+`, "payload_scale="+scale)
+		expectSeconds(t, "at a scale of "+scale, out.injected(0).Transfer, 1514e6*8/1e9)
 	}
 }
 
@@ -127,12 +144,16 @@ func TestGroundTasksGoOneAtATimeWhileLinked(t *testing.T) {
 		if !task.Finished.Known {
 			continue
 		}
-		expectSeconds(t, "100 MB at 100 Mbit/s", task.Transfer, 8)
+		// Headers make 8 s into 8.365, and slow start costs a few round trips of at most 30 ms.
+		if took := task.Transfer.Value.Seconds(); took < 8.365 || took > 8.6 {
+			t.Errorf("100 MB at 100 Mbit/s took %g s", took)
+		}
+		// A sender waits for a pass that lasts for the payload's own bits.
 		began := task.Finished.Value - task.Transfer.Value
 		source, _ := sky.Lookup(task.Source)
 		links := sky.Contacts(source, began, task.Finished.Value)
-		if began < max(free[task.Source], task.Created.Value) || len(links) != 1 ||
-			links[0].End-links[0].Start != task.Transfer.Value || sky.Nodes[links[0].Station].Name != task.Destination {
+		if began < max(free[task.Source], task.Created.Value) || len(links) == 0 || links[0].Start != began ||
+			links[0].End-began < 7900*time.Millisecond || sky.Nodes[links[0].Station].Name != task.Destination {
 			t.Fatalf("task %+v, links %v", task, links)
 		}
 		free[task.Source] = task.Finished.Value

@@ -116,7 +116,7 @@ func (s *Snapshot) add(key LinkKey, kind LinkKind, shape Shape) {
 	distanceKm := 0.0
 	if kind != Ground {
 		distanceKm = s.Positions[key.A].Distance(s.Positions[key.B])
-		shape.Delay = time.Duration(distanceKm/spec.PropagationKmPerS*float64(time.Second) + 0.5)
+		shape.Delay = s.propagation(distanceKm)
 	}
 	s.Links = append(s.Links, Link{key, kind, distanceKm, shape, shape})
 	if len(s.Conditions.overrides) > 0 {
@@ -124,6 +124,18 @@ func (s *Snapshot) add(key LinkKey, kind LinkKind, shape Shape) {
 		s.Conditions.overrides[direction{key.A, key.B}].apply(&link.AB, spec)
 		s.Conditions.overrides[direction{key.B, key.A}].apply(&link.BA, spec)
 	}
+}
+
+func (s *Snapshot) propagation(distanceKm float64) time.Duration {
+	return time.Duration(distanceKm/s.Constellation.Scenario.PropagationKmPerS*float64(time.Second) + 0.5)
+}
+
+// Delay returns the delay that a link from one placed node to another would have, whether or not it is up.
+func (s *Snapshot) Delay(from, to NodeID) time.Duration {
+	if override := s.Conditions.overrides[direction{from, to}]; override.Delay != nil {
+		return *override.Delay
+	}
+	return s.propagation(s.Positions[from].Distance(s.Positions[to]))
 }
 
 // Down reports whether a node has failed or is lost.
