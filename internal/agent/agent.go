@@ -35,7 +35,7 @@ func Main(dir, node string) int {
 	debug.SetGCPercent(25)
 	hub, err := dialHub(filepath.Join(dir, wire.Socket))
 	if err == nil {
-		err = Run(context.Background(), hub, Options{Node: node})
+		err = Run(context.Background(), hub, Options{Node: node, Shared: dir})
 	}
 	if err != nil {
 		fmt.Fprintf(os.Stderr, "agent of %s: %v\n", node, err)
@@ -58,6 +58,8 @@ func dialHub(path string) (net.Conn, error) {
 // Options says how an agent differs from one in a container.
 type Options struct {
 	Node string
+	// Shared is the folder of the hub's sockets. A device has none.
+	Shared string
 	// Interface marks the agent of a device. It uses no other network
 	// interface, and does not take its clock for the hub's.
 	Interface string

@@ -111,20 +111,32 @@ func cork(conn *net.TCPConn, on bool) {
 	if on {
 		value = 1
 	}
-	if raw, err := conn.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_CORK, value) })
-	}
+	_ = onSocket(conn, func(fd int) error { return unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_CORK, value) })
 }
 
 // handshakeRTT returns the kernel's measure of a new connection's round trip,
 // which unlike the time that connecting took leaves out lost SYNs.
 func handshakeRTT(conn *net.TCPConn, took time.Duration) time.Duration {
-	if raw, err := conn.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) {
-			if info, err := unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO); err == nil && info.Rtt > 0 {
-				took = time.Duration(info.Rtt) * time.Microsecond
-			}
-		})
+	if info, err := tcpInfo(conn); err == nil && info.Rtt > 0 {
+		return time.Duration(info.Rtt) * time.Microsecond
 	}
 	return took
+}
+
+func tcpInfo(conn *net.TCPConn) (info *unix.TCPInfo, err error) {
+	err = onSocket(conn, func(fd int) (err error) {
+		info, err = unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO)
+		return err
+	})
+	return info, err
+}
+
+func onSocket(conn *net.TCPConn, use func(fd int) error) error {
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		return err
+	}
+	var failure error
+	err = raw.Control(func(fd uintptr) { failure = use(int(fd)) })
+	return errors.Join(err, failure)
 }

@@ -52,7 +52,7 @@ func (w *saver) document() *yaml.Node {
 		entry("seed", literal(strconv.FormatInt(s.Seed, 10))),
 		entry("dilation", number(s.Dilation)), entry("payload_scale", number(s.PayloadScale)),
 		entry("ipv6", flag(s.IPv6)), entry("propagation_speed", measure(s.PropagationKmPerS, "km/s")),
-		entry("delay_backend", word(s.DelayBackend)), entry("congestion_control", word(s.CongestionControl)),
+		entry("delay_backend", word(s.DelayBackend)), entry("congestion_control", word(s.CongestionControl)), entry("tuned_tcp", flag(s.TunedTCP)),
 		entry("constellation", block(entry("shells", each(s.Shells, w.shell)))),
 		entry("ground_stations", block(
 			entry("min_elevation", number(s.Ground.MinElevationDeg)), entry("antennas", number(s.Ground.Antennas)),

@@ -30,6 +30,7 @@ type Scenario struct {
 	PropagationKmPerS float64 // on ISLs and GSLs
 	DelayBackend      string  // auto, queue or netem
 	CongestionControl string
+	TunedTCP          bool // the agents pace their connections, and hold off HyStart
 
 	Shells    []Shell
 	Ground    GroundStations

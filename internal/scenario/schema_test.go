@@ -80,7 +80,7 @@ func leaves() []string {
 
 func TestEveryKeyOfTheSchemaTakesEffect(t *testing.T) {
 	changes := strings.Fields(`name=b start=2024-01-03 duration=2m slot=1s warmup=0s seed=8 dilation=1 payload_scale=1 ipv6=false
-		propagation_speed=c delay_backend=netem congestion_control=bbr routing=none scheduler=local events.0.at=2s events.0.action=stop`)
+		propagation_speed=c delay_backend=netem congestion_control=bbr tuned_tcp=false routing=none scheduler=local events.0.at=2s events.0.action=stop`)
 	for prefix, settings := range map[string]string{
 		"constellation.shells.0.":  "pattern=delta planes=3 per_plane=13 altitude=1300km inclination=80 phasing=0 links=grid",
 		"constellation.shells.1.":  "file=other.csv select.name=DEMO?? select.inclination=[0,1] select.altitude=[1km,2km] select.all=true",

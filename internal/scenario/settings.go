@@ -29,6 +29,7 @@ func (r *reader) scenario(top key) *Scenario {
 		PropagationKmPerS: within(top.at("propagation_speed"), units.ParseKmPerS, 3000, 300_000, withUnit("km/s")),
 		DelayBackend:      top.at("delay_backend").text(),
 		CongestionControl: parse(top.at("congestion_control"), parseKernelName),
+		TunedTCP:          top.at("tuned_tcp").boolean(),
 		Links:             readLinks(top.at("links")),
 		Routing:           top.at("routing").text(),
 		Power:             readPower(top.at("power")),

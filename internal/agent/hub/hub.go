@@ -50,6 +50,7 @@ type Hub struct {
 	pace   clock.Clock // has no epoch: it converts spans only
 	links  map[topology.NodeID]*link
 	demand demand
+	paths  paths
 
 	ctx   context.Context // ends with Close
 	close context.CancelFunc
@@ -67,9 +68,9 @@ type Hub struct {
 
 // New opens the hub's socket. Start the nodes after it.
 func New(config Config) (*Hub, error) {
-	listener, err := listen(config.Dir)
+	listener, cubic, err := listen(config.Dir)
 	if err != nil {
-		return nil, fmt.Errorf("open the agents' socket in %s: %w", config.Dir, err)
+		return nil, fmt.Errorf("open the agents' sockets in %s: %w", config.Dir, err)
 	}
 	h := &Hub{
 		config:  config,
@@ -93,6 +94,7 @@ func New(config Config) (*Hub, error) {
 		}
 	}
 	h.work.Go(func() { h.accept(listener, topology.None) })
+	h.work.Go(func() { h.switchToCubic(cubic) })
 	h.work.Go(func() {
 		// The first question would otherwise wait while the contact plan is worked out.
 		defer close(h.warm)
@@ -105,24 +107,28 @@ func New(config Config) (*Hub, error) {
 }
 
 // listen goes through the open folder, because a socket's address holds only 107 bytes.
-func listen(dir string) (net.Listener, error) {
+func listen(dir string) (control *net.UnixListener, cubic *net.UnixConn, err error) {
 	folder, err := os.Open(dir)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	defer folder.Close()
-	path := fmt.Sprintf("/proc/self/fd/%d/%s", folder.Fd(), wire.Socket)
-	listener, err := net.ListenUnix("unix", &net.UnixAddr{Name: path, Net: "unix"})
-	if err != nil {
-		return nil, err
+	path := func(name string) string { return fmt.Sprintf("/proc/self/fd/%d/%s", folder.Fd(), name) }
+	if control, err = net.ListenUnix("unix", &net.UnixAddr{Name: path(wire.Socket), Net: "unix"}); err != nil {
+		return nil, nil, err
 	}
-	listener.SetUnlinkOnClose(false)
+	control.SetUnlinkOnClose(false)
+	if cubic, err = net.ListenUnixgram("unixgram", &net.UnixAddr{Name: path(wire.CubicSocket), Net: "unixgram"}); err != nil {
+		control.Close()
+		return nil, nil, err
+	}
 	// An image may run its agent as any user. The run's folder keeps out the host's users.
-	if err := os.Chmod(path, 0o666); err != nil {
-		listener.Close()
-		return nil, err
+	if err := errors.Join(os.Chmod(path(wire.Socket), 0o666), os.Chmod(path(wire.CubicSocket), 0o666)); err != nil {
+		control.Close()
+		cubic.Close()
+		return nil, nil, err
 	}
-	return listener, nil
+	return control, cubic, nil
 }
 
 // ServeDevice takes the agent of a node from a listener on its device's cable,

@@ -58,6 +58,7 @@ func (h *Hub) SetConditions(next topology.Conditions) {
 	h.disturbing.Lock()
 	defer h.disturbing.Unlock()
 	previous := *h.conditions.Swap(&next)
+	h.paths.disturb()
 	sky, now := h.config.Sky, h.now()
 	for id, link := range h.links {
 		if link.battery != nil {

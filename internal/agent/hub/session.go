@@ -119,6 +119,8 @@ func (s *session) Answer(ctx context.Context, m wire.Message) (wire.Message, err
 		return h.lookup(m)
 	case *wire.AskSurroundings:
 		return h.surroundings(link.node.ID)
+	case *wire.AskPath:
+		return h.path(ctx, link.node.ID, m)
 	case *wire.AskDemand:
 		return h.askDemand(link, m.From)
 	case *wire.AskLayout:
@@ -160,6 +162,7 @@ func (s *session) greet(ctx context.Context, hello *wire.Hello) (*wire.Setup, er
 		Scheduler:  sc.Scheduler,
 		Dilation:   sc.Dilation,
 		Slot:       sc.Slot,
+		TunedTCP:   sc.TunedTCP,
 		GSLRateBps: int64(sc.ScaleRate(sc.Links.GSL.Rate)),
 	}
 	if sc.IPv6 {

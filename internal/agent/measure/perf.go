@@ -54,6 +54,7 @@ func Flood(conn *net.TCPConn, request *wire.Flood) (*wire.Goodput, error) {
 func Drain(conn *net.TCPConn, request *wire.Flood) {
 	began := time.Now()
 	_ = conn.SetDeadline(began.Add(request.Warmup + request.Window + request.Patience))
+	payload.MakeRoom(conn, math.MaxInt64)
 	batch := payload.Batcher{Conn: conn}
 	var opened time.Time
 	var goodput wire.Goodput

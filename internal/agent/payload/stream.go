@@ -6,6 +6,7 @@ import (
 	"errors"
 	"hash/crc32"
 	"io"
+	"math"
 	"net"
 	"os"
 
@@ -40,6 +41,7 @@ func Receive(conn *net.TCPConn, size int64, consume func([]byte) error) error {
 		return os.NewSyscallError("mmap", err)
 	}
 	defer func() { _ = unix.Munmap(buffer) }()
+	MakeRoom(conn, size)
 	batch := Batcher{Conn: conn}
 	defer batch.Expect(0, 0)
 	for received := int64(0); received < size; {
@@ -72,9 +74,24 @@ func (b *Batcher) Expect(received, remaining int64) {
 		return
 	}
 	b.mark = mark
-	if raw, err := b.Conn.SyscallConn(); err == nil {
+	setLowWater(b.Conn, mark)
+}
+
+// MakeRoom grows a receive buffer to hold size bytes, as far as tcp_rmem allows.
+// Left alone it grows only as it is read, so that a reader that the host is slow
+// to wake would hold up slow start. Unlike SO_RCVBUF, a low-water mark is not
+// capped by a setting of the host, and the buffer that it asks for stays.
+func MakeRoom(conn *net.TCPConn, size int64) {
+	if size > maxBatch {
+		setLowWater(conn, min(size, math.MaxInt32))
+		setLowWater(conn, 0)
+	}
+}
+
+func setLowWater(conn *net.TCPConn, bytes int64) {
+	if raw, err := conn.SyscallConn(); err == nil {
 		// Without it the reader merely wakes more often.
-		_ = raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVLOWAT, int(mark)) })
+		_ = raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVLOWAT, int(bytes)) })
 	}
 }
 

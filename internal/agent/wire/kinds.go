@@ -7,6 +7,10 @@ const Protocol = 1
 // Socket is the name of the hub's Unix socket in the folder shared into every node.
 const Socket = "hub.sock"
 
+// CubicSocket lies beside Socket. The hub switches each TCP socket that it is
+// sent there to Cubic, which a host may not let an agent do.
+const CubicSocket = "cubic.sock"
+
 // Ports of an agent.
 const (
 	PeerPort = 7400 // TCP and UDP, on the node's address
@@ -25,6 +29,7 @@ var kinds = []kind{
 	kindFor[Ping](), kindFor[Echoes](), kindFor[Perf](), kindFor[AskQueue](), kindFor[Queue](),
 	kindFor[Offer](), kindFor[Resume](), kindFor[Flood](), kindFor[Goodput](),
 	kindFor[Query](), kindFor[Energy](), kindFor[AskOrbits](), kindFor[Orbits](), kindFor[GotOrbits](),
+	kindFor[AskPath](), kindFor[Path](),
 }
 
 // Done is an answer that says nothing more. As a notice it says that an agent is ready.

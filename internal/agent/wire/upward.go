@@ -56,6 +56,7 @@ type Setup struct {
 	Dilation   float64
 	Slot       time.Duration
 	GSLRateBps int64
+	TunedTCP   bool
 }
 
 func (m *Setup) code(c *coder) {
@@ -79,6 +80,7 @@ func (m *Setup) code(c *coder) {
 	float(c, &m.Dilation)
 	number(c, &m.Slot)
 	number(c, &m.GSLRateBps)
+	flag(c, &m.TunedTCP)
 }
 
 // AskTime is answered with Time, but not before the run has an epoch.
@@ -171,6 +173,28 @@ func (m *Surroundings) code(c *coder) {
 		number(c, &n.Delay)
 		number(c, &n.RateBps)
 	})
+}
+
+// AskPath is answered with Path. Given the Version of an earlier answer, it
+// waits for a disturbance.
+type AskPath struct {
+	To    netip.Addr
+	After int
+}
+
+func (m *AskPath) code(c *coder) { address(c, &m.To); number(c, &m.After) }
+
+// Path holds the rates that bound a connection, in bits a second of wall time.
+type Path struct {
+	Version    int   // counts from 1
+	FastestBps int64 // of the node's own links
+	SlowestBps int64 // of the links on the way; 0 with no route
+}
+
+func (m *Path) code(c *coder) {
+	number(c, &m.Version)
+	number(c, &m.FastestBps)
+	number(c, &m.SlowestBps)
 }
 
 // AskDemand asks for the inputs of Algorithm 1 in the orbital period from a
