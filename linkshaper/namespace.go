@@ -33,9 +33,13 @@ func (node Node) addrs() []netip.Addr {
 // Namespace is one node's network stack. It holds two file descriptors at most,
 // and with Queue a third once it has sent a frame that is not IP.
 type Namespace struct {
-	network *Network
-	node    Node
-	shaper  shaper
+	network  *Network
+	node     Node
+	shaper   shaper
+	segments struct { // see SizeTCPPackets
+		sync.Mutex
+		count int32
+	}
 
 	// mu guards the rest, and the ports. Nobody holds two namespaces' locks.
 	// The maps record only what the kernel has accepted.

@@ -40,8 +40,8 @@ func (n *Network) routerSysctls(ipv6 bool) []sysctl {
 		{name: "ipv4/tcp_rmem", value: fmt.Sprint("4096 4194304 ", buffer)},
 		{name: "ipv4/tcp_wmem", value: fmt.Sprint("4096 16384 ", buffer)},
 		// Left alone, TCP makes about a packet a millisecond at any speed, so a slow
-		// flow costs the host as much as a fast one. 32 frames fit a 100 Mbit/s bucket.
-		{name: "ipv4/tcp_min_tso_segs", value: "32"},
+		// flow costs the host as much as a fast one.
+		{name: segmentsSysctl, value: fmt.Sprint(usualSegments)},
 		// What one connection learnt of a path says nothing of the next one's.
 		{name: "ipv4/tcp_no_metrics_save", value: "1"},
 	}

@@ -52,7 +52,7 @@ func (a *agent) tune(conn *net.TCPConn, to netip.Addr, size int64) (stop func())
 				slowestBps.Store(0) // with no path to fill, Cubic takes over
 				return
 			}
-			ask.After = path.Version
+			ask.Last = *path
 			slowestBps.Store(path.SlowestBps)
 			_ = pace(conn, path.FastestBps) // it fails only once conn is closed
 		}

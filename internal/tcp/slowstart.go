@@ -17,8 +17,11 @@ const (
 	segmentBytes  = 1448              // payload of a segment with IPv4 and TCP timestamps
 	frameBytes    = 1514              // the same on the wire, which is what a link's rate counts
 	initialWindow = 10 * segmentBytes // RFC 6928
-	// burstBytes is what a paced sender lets go at once: the nodes' tcp_min_tso_segs.
-	burstBytes = 32 * segmentBytes
+
+	// A paced sender lets go of one packet at a time. The nodes make it this long,
+	// within the least that they are set to and the most that their links take.
+	packetTime                     = 2 * time.Millisecond
+	minPacketBytes, maxPacketBytes = 32 * segmentBytes, 240 << 10
 )
 
 // goodput returns the payload bytes a second that a rate carries.
@@ -39,10 +42,11 @@ func slowStartCost(bytes, bytesPS float64, roundTrip time.Duration) time.Duratio
 		tookS += rttS
 	}
 	lastS := left / bytesPS
-	if window < pathBytes && left > burstBytes {
+	packetBytes := min(max(bytesPS*packetTime.Seconds(), minPacketBytes), maxPacketBytes)
+	if window < pathBytes && left > packetBytes {
 		// The payload ends within slow start. Linux paces at twice its growing
 		// window a round trip, which is (window + sent)/RTT, up to the link's rate.
-		paced := min(left-burstBytes, pathBytes-window)
+		paced := min(left-packetBytes, pathBytes-window)
 		lastS += rttS*math.Log1p(paced/window) - paced/bytesPS
 	}
 	return duration(tookS + lastS - bytes/bytesPS)

@@ -39,6 +39,10 @@ type Config struct {
 	// Snapshot returns the snapshot in force, or nil before the first.
 	Snapshot func() *topology.Snapshot
 
+	// SizePackets, if set, hears the slowest link that a node's tuned connections
+	// cross, in wall time, and 0 once it has none.
+	SizePackets func(node topology.NodeID, slowestBps int64) error
+
 	// These two are called from many goroutines, and must return quickly.
 	OnTask func(record.TaskEvent)
 	OnLost func(node string) // an agent that was ready has gone

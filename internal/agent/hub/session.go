@@ -28,6 +28,8 @@ type link struct {
 	active  atomic.Bool // it has had work, so it must be told to stop
 	briefed atomic.Bool
 	offset  atomic.Pointer[wire.Offset]
+
+	connections connections
 }
 
 // session is one control connection.
@@ -120,7 +122,7 @@ func (s *session) Answer(ctx context.Context, m wire.Message) (wire.Message, err
 	case *wire.AskSurroundings:
 		return h.surroundings(link.node.ID)
 	case *wire.AskPath:
-		return h.path(ctx, link.node.ID, m)
+		return h.path(ctx, link, m)
 	case *wire.AskDemand:
 		return h.askDemand(link, m.From)
 	case *wire.AskLayout:

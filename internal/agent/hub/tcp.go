@@ -23,7 +23,7 @@ import (
 type paths struct {
 	mu           sync.Mutex
 	disturbances int
-	disturbed    chan struct{} // closed by the next; nil while nobody waits
+	disturbed    chan struct{} // closed by the next; made on demand
 	snapshot     *topology.Snapshot
 	finder       *routing.Finder // through snapshot
 }
@@ -37,24 +37,62 @@ func (p *paths) disturb() {
 	}
 }
 
-func (h *Hub) path(ctx context.Context, from topology.NodeID, m *wire.AskPath) (*wire.Path, error) {
-	p := &h.paths
+// await returns once an answer of that version is out of date, or ctx has ended.
+func (p *paths) await(ctx context.Context, version int) error {
 	p.mu.Lock()
-	defer p.mu.Unlock()
-	if m.After > p.disturbances {
-		if p.disturbed == nil {
-			p.disturbed = make(chan struct{})
-		}
-		disturbed := p.disturbed
-		p.mu.Unlock()
+	if p.disturbed == nil {
+		p.disturbed = make(chan struct{})
+	}
+	current, disturbed := version > p.disturbances, p.disturbed
+	p.mu.Unlock()
+	if current {
 		select {
 		case <-disturbed:
 		case <-ctx.Done():
 		}
-		if p.mu.Lock(); ctx.Err() != nil {
-			return nil, ctx.Err()
+	}
+	return ctx.Err()
+}
+
+// connections holds the slowest link of each tuned connection of a node.
+type connections struct {
+	mu         sync.Mutex
+	slowestBps []int64
+}
+
+// sizePackets counts a connection as in use until the function that it returns is called.
+func (h *Hub) sizePackets(link *link, slowestBps int64) (done func()) {
+	c := &link.connections
+	change := func(edit func([]int64) []int64) {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		slowest := int64(0)
+		if c.slowestBps = edit(c.slowestBps); len(c.slowestBps) > 0 {
+			slowest = slices.Min(c.slowestBps)
+		}
+		if h.config.SizePackets != nil {
+			_ = h.config.SizePackets(link.node.ID, slowest) // a failure costs only CPU
 		}
 	}
+	change(func(all []int64) []int64 { return append(all, slowestBps) })
+	return func() {
+		change(func(all []int64) []int64 {
+			i := slices.Index(all, slowestBps)
+			return slices.Delete(all, i, i+1)
+		})
+	}
+}
+
+func (h *Hub) path(ctx context.Context, link *link, m *wire.AskPath) (*wire.Path, error) {
+	p, from := &h.paths, link.node.ID
+	if m.Last.Version > 0 {
+		defer h.sizePackets(link, m.Last.SlowestBps)()
+		if err := p.await(ctx, m.Last.Version); err != nil {
+			return nil, err
+		}
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	snapshot := h.config.Snapshot()
 	to := slices.IndexFunc(h.config.Sky.Nodes, func(node topology.Node) bool { return node.Addr == m.To })
 	if snapshot == nil || to < 0 {

@@ -175,14 +175,14 @@ func (m *Surroundings) code(c *coder) {
 	})
 }
 
-// AskPath is answered with Path. Given the Version of an earlier answer, it
-// waits for a disturbance.
+// AskPath is answered with Path. Given the last answer, it waits for a
+// disturbance, and tells the hub that the connection is in use meanwhile.
 type AskPath struct {
-	To    netip.Addr
-	After int
+	To   netip.Addr
+	Last Path
 }
 
-func (m *AskPath) code(c *coder) { address(c, &m.To); number(c, &m.After) }
+func (m *AskPath) code(c *coder) { address(c, &m.To); m.Last.code(c) }
 
 // Path holds the rates that bound a connection, in bits a second of wall time.
 type Path struct {
