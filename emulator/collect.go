@@ -5,7 +5,6 @@ package emulator
 import (
 	"cmp"
 	"encoding/json"
-	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -19,10 +18,6 @@ const (
 	// reportBacklog keeps a slow disk from holding up the hosts.
 	reportBacklog   = 4096
 	checkpointEvery = time.Second
-
-	slowNotice = "warning: task %d had a %s; the note in tasks.csv marks each such row. " +
-		"If no loss, disturbance or other traffic explains it, a stall of the host probably ended TCP's slow start early: " +
-		"keep other work off the host, or raise dilation"
 )
 
 // hostReport is a report, or the error that ended a host's slot loop.
@@ -66,6 +61,7 @@ func (r *Run) collect(reports <-chan hostReport) (failure error) {
 }
 
 func (r *Run) take(report hostReport) {
+	defer r.transfers.hear(report.host, report.Report)
 	for _, step := range report.Tasks {
 		r.accounts.Lock()
 		row, final := r.ledger.Add(step)
@@ -107,10 +103,7 @@ func (r *Run) take(report hostReport) {
 // file writes final rows, and hands each to whoever waits for it.
 func (r *Run) file(rows ...record.Task) {
 	for _, row := range rows {
-		if note := fidelity.SlowTransfer(row); note != "" && row.Note == "" {
-			row.Note = note
-			r.firstSlow.Do(func() { r.announce("notice", fmt.Sprintf(slowNotice, row.ID, note)) })
-		}
+		row.Note = cmp.Or(row.Note, fidelity.SlowTransfer(row))
 		_ = r.results.Task(row)
 		r.mu.Lock()
 		if waiter, ok := r.waiters[row.ID]; ok {
@@ -144,6 +137,10 @@ func (r *Run) checkpoint() error {
 // announce tells the user something that the run found, and logs it.
 func (r *Run) announce(kind, text string) {
 	r.notice(text)
+	r.logFinding(kind, text)
+}
+
+func (r *Run) logFinding(kind, text string) {
 	quoted, _ := json.Marshal(text) // a string always encodes
 	_ = r.results.Event(record.Event{At: record.At(r.now()), Action: kind, Origin: "run", Result: quoted})
 }

@@ -53,6 +53,11 @@ func (r *Run) apply(change topology.Change) error {
 	r.mu.Lock()
 	r.conditions, r.current = r.conditions.Apply(change), nil
 	r.mu.Unlock()
+	now := r.now()
+	r.transfers.disturbed(now)
+	r.accounts.Lock()
+	r.ledger.Reroute(now, r.snapshot(now))
+	r.accounts.Unlock()
 	err := r.eachHost(func(_ int, host worker.Host) error { return host.Disturb(r.ctx, change) })
 	if err != nil && r.ctx.Err() == nil && r.now() < r.scenario.Duration {
 		r.flaw(record.Flaw{Cause: fmt.Sprintf("%s did not reach the network: %v", change.Op, err), Advice: "mend the cause, and run again"})

@@ -3,8 +3,10 @@
 package emulator
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/phoenix-testbed/testbed/internal/record"
@@ -23,6 +25,16 @@ func (r *Run) eachHost(work func(i int, host worker.Host) error) error {
 	}
 	all.Wait()
 	return errors.Join(errs...)
+}
+
+// traffic returns what some nodes, or all, have sent on their links.
+func (r *Run) traffic(ctx context.Context, nodes []topology.NodeID) ([]worker.LinkTraffic, error) {
+	ofHost := make([][]worker.LinkTraffic, len(r.hosts))
+	err := r.eachHost(func(i int, host worker.Host) (err error) {
+		ofHost[i], err = host.Traffic(ctx, nodes...)
+		return err
+	})
+	return slices.Concat(ofHost...), err
 }
 
 func (r *Run) isLost(host int) bool {

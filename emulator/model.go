@@ -9,7 +9,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/action"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/routing"
-	"github.com/phoenix-testbed/testbed/internal/tcp"
 	"github.com/phoenix-testbed/testbed/internal/topology"
 )
 
@@ -24,13 +23,10 @@ func (r *Run) snapshot(at time.Duration) *topology.Snapshot {
 	return r.current
 }
 
-// modelPath is the ledger's Router.
-func (r *Run) modelPath(from, to string, at time.Duration) []tcp.Hop {
-	route, err := r.route(action.Pair{From: from, To: to}, at)
-	if err != nil {
-		return nil
-	}
-	return route.TCP()
+// modelRoute is the ledger's Router.
+func (r *Run) modelRoute(from, to string, at time.Duration) routing.Route {
+	route, _ := r.route(action.Pair{From: from, To: to}, at) // with none, it has no hops
+	return route
 }
 
 func (r *Run) route(pair action.Pair, at time.Duration) (routing.Route, error) {

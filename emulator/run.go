@@ -50,7 +50,7 @@ type Run struct {
 	err     error          // set before done is closed
 
 	disturbing sync.Mutex // gives every host the changes in one order
-	firstSlow  sync.Once  // tells of the first slow transfer only
+	transfers  *transferWatch
 
 	mu         sync.Mutex // guards the rest; never held while waiting for a host
 	state      string
@@ -92,7 +92,8 @@ func newRun(options Options) (*Run, error) {
 		judge:    fidelity.New(sc.Slot, sc.Dilation),
 		nextTask: record.FirstInjectedID,
 	}
-	r.ledger = ledger.New(r.modelPath)
+	r.transfers = newTransferWatch(r)
+	r.ledger = ledger.New(r.modelRoute, r.transfers)
 	if r.events, err = decodeEvents(sky); err != nil {
 		return nil, err
 	}
@@ -163,6 +164,7 @@ func (r *Run) finish(at time.Duration, cause error) error {
 	r.file(unfinished...)
 	close(r.settled)
 	r.actions.Wait()
+	r.transfers.work.Wait()
 
 	errs := []error{cause}
 	if r.results != nil {

@@ -16,7 +16,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/topology"
 	"github.com/phoenix-testbed/testbed/internal/web"
-	"github.com/phoenix-testbed/testbed/internal/worker"
 )
 
 // servers are the control socket and the web listener.
@@ -110,13 +109,9 @@ func (s spectacle) Traffic(ctx context.Context) ([]web.Traffic, error) {
 		return nil, err
 	}
 	defer r.actions.Done()
-	ofHost := make([][]worker.LinkTraffic, len(r.hosts))
-	err := r.eachHost(func(i int, host worker.Host) (err error) {
-		ofHost[i], err = host.Traffic(ctx)
-		return err
-	})
+	links, err := r.traffic(ctx, nil)
 	var traffic []web.Traffic
-	for _, link := range slices.Concat(ofHost...) {
+	for _, link := range links {
 		traffic = append(traffic, web.Traffic(link))
 	}
 	return traffic, err

@@ -95,6 +95,12 @@ func (a *agent) attempt(t *transfer, timeout time.Duration) (reached bool, err e
 			step = record.StepResumed
 		}
 		a.report(wire.Event{ID: t.Task.ID, Step: step, At: a.now(), Destination: t.to.Name})
+		defer func() {
+			// A packet that the receiver says it got twice was only late.
+			if info, err := tcpInfo(conn); err == nil && info.Total_retrans > info.Dsack_dups {
+				a.report(wire.Event{ID: t.Task.ID, Step: record.StepDropped, At: a.now()})
+			}
+		}()
 	}
 	offer := t.Offer
 	t.begun, t.Again = true, true

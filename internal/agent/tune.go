@@ -92,7 +92,7 @@ func awaitFullPath(ctx context.Context, conn *net.TCPConn, slowestBps *atomic.In
 		}
 		rtt := time.Duration(info.Min_rtt) * time.Microsecond
 		window, goal := float64(info.Snd_cwnd)*float64(info.Snd_mss+frameOverhead), float64(slowestBps.Load())/8*rtt.Seconds()
-		if window >= goal || info.Total_retrans > 0 {
+		if window >= goal || lostForSure(info) {
 			return true
 		}
 		if 4*window > goal {
@@ -102,6 +102,13 @@ func awaitFullPath(ctx context.Context, conn *net.TCPConn, slowestBps *atomic.In
 			return false
 		}
 	}
+}
+
+// lostForSure reports whether a loss has ended slow start. While a connection
+// is still recovering, it may yet find that the packet was only late, and go on.
+func lostForSure(info *unix.TCPInfo) bool {
+	const open, noThreshold = 0, math.MaxInt32 // TCP_CA_Open, TCP_INFINITE_SSTHRESH
+	return info.Ca_state == open && info.Snd_ssthresh < noThreshold
 }
 
 // restoreCubic goes through the hub if the host does not let the agent choose Cubic.

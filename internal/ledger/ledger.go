@@ -4,10 +4,13 @@ package ledger
 import (
 	"maps"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/routing"
 	"github.com/phoenix-testbed/testbed/internal/tcp"
+	"github.com/phoenix-testbed/testbed/internal/topology"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
@@ -18,21 +21,29 @@ const (
 	deliveryGrace = 10 * time.Second
 )
 
-// Router returns the model's path between two nodes at a time, or nil.
-type Router func(from, to string, at time.Duration) []tcp.Hop
+// Router returns the model's route between two nodes at a time, which has no hops if there is none.
+type Router func(from, to string, at time.Duration) routing.Route
+
+// Watcher hears of each transfer that the model has a route for.
+type Watcher interface {
+	Began(id uint64, at time.Duration, route routing.Route)
+	// Ended takes the task's row so far. Its Transfer is unknown if the transfer was given up.
+	Ended(task record.Task)
+}
 
 // Ledger accounts for every task exactly once. It is not safe for concurrent use.
 type Ledger struct {
-	route  Router
-	model  *tcp.Predictor
-	open   map[uint64]*history
-	closed map[uint64]bool
-	lost   map[string]time.Duration
+	route   Router
+	watcher Watcher
+	model   *tcp.Predictor
+	open    map[uint64]*history
+	closed  map[uint64]bool
+	lost    map[string]time.Duration
 }
 
 // New returns an empty ledger.
-func New(route Router) *Ledger {
-	return &Ledger{route: route, model: tcp.NewPredictor(), open: map[uint64]*history{}, closed: map[uint64]bool{}, lost: map[string]time.Duration{}}
+func New(route Router, watcher Watcher) *Ledger {
+	return &Ledger{route: route, watcher: watcher, model: tcp.NewPredictor(), open: map[uint64]*history{}, closed: map[uint64]bool{}, lost: map[string]time.Duration{}}
 }
 
 // Add takes a step, and returns the task's row if nothing more is to come.
@@ -60,13 +71,28 @@ func (l *Ledger) Add(step record.TaskEvent) (record.Task, bool) {
 // follow keeps the model's view of the task's transfer in step with the real one.
 func (l *Ledger) follow(h *history, row record.Task) {
 	if sending, ok := h.sending(row.Destination); ok && h.predictedTo != row.Destination {
-		path := l.route(row.Source, row.Destination, sending.At)
-		l.model.Begin(row.ID, sending.At, units.Bytes(row.SizeBytes), path)
-		h.predictedTo, h.hops, h.predicted = row.Destination, len(path), record.Time{}
+		route := l.route(row.Source, row.Destination, sending.At)
+		l.model.Begin(row.ID, sending.At, units.Bytes(row.SizeBytes), route.TCP())
+		h.predictedTo, h.hops, h.predicted = row.Destination, len(route.Links), record.Time{}
+		if h.hops > 0 {
+			l.watcher.Began(row.ID, sending.At, route)
+		}
 	}
 	if row.Transfer.Known && !h.predicted.Known {
-		h.predicted.Value, h.predicted.Known = l.model.Transfer(row.ID)
+		if h.predicted.Value, h.predicted.Known = l.model.Transfer(row.ID); h.predicted.Known {
+			row.PredictedTransfer = h.predicted
+			l.watcher.Ended(row)
+		}
 	}
+}
+
+// Reroute tells the prediction that a disturbance has made the network that of a snapshot.
+func (l *Ledger) Reroute(at time.Duration, snapshot *topology.Snapshot) {
+	finder := sync.OnceValue(func() *routing.Finder { return routing.NewFinder(snapshot) })
+	l.model.Reroute(at, func(from, to int) []tcp.Hop {
+		route, _ := finder().Path(topology.NodeID(from), topology.NodeID(to))
+		return route.TCP()
+	})
 }
 
 // Lose notes that a node will report nothing more, so the tasks it holds fail.
@@ -110,6 +136,7 @@ func (l *Ledger) close(id uint64, now time.Duration) record.Task {
 	row, _ := l.settled(id, now)
 	if !row.Transfer.Known {
 		l.model.Forget(id)
+		l.watcher.Ended(row)
 	}
 	delete(l.open, id)
 	l.closed[id] = true

@@ -7,15 +7,27 @@ import (
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/record"
-	"github.com/phoenix-testbed/testbed/internal/tcp"
+	"github.com/phoenix-testbed/testbed/internal/routing"
+	"github.com/phoenix-testbed/testbed/internal/topology"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
 const s = time.Second
 
-func twoHops(string, string, time.Duration) []tcp.Hop {
-	return []tcp.Hop{{From: 0, To: 1, Rate: 8 * units.Mbps}, {From: 1, To: 2, Rate: units.Gbps}}
+func twoHops(string, string, time.Duration) routing.Route {
+	return routing.Route{Hops: []topology.NodeID{0, 1, 2}, Links: []topology.Link{
+		{LinkKey: topology.Key(0, 1), AB: topology.Shape{Rate: 8 * units.Mbps}},
+		{LinkKey: topology.Key(1, 2), AB: topology.Shape{Rate: units.Gbps}},
+	}}
 }
+
+type watcher struct {
+	began int
+	ended []record.Task
+}
+
+func (w *watcher) Began(uint64, time.Duration, routing.Route) { w.began++ }
+func (w *watcher) Ended(task record.Task)                     { w.ended = append(w.ended, task) }
 
 // offload is a task that goes from a to b and is finished there.
 func offload() []record.TaskEvent {
@@ -49,10 +61,14 @@ func TestStepsInAnyOrderGiveOneRow(t *testing.T) {
 	for range 300 {
 		steps := offload()
 		random.Shuffle(len(steps), func(i, j int) { steps[i], steps[j] = steps[j], steps[i] })
-		l := New(twoHops)
+		var w watcher
+		l := New(twoHops, &w)
 		rows := append(addAll(l, slices.Concat(steps, offload())), l.Close(30*s)...)
 		if len(rows) != 1 {
 			t.Fatalf("%d rows from %v", len(rows), steps)
+		}
+		if w.began != 1 || len(w.ended) != 1 || w.ended[0].Transfer != want.Transfer || w.ended[0].PredictedTransfer != rows[0].PredictedTransfer {
+			t.Fatalf("the watcher heard %+v", w)
 		}
 		// One megabyte at 8 Mbit/s, plus headers.
 		if predicted := rows[0].PredictedTransfer.Value; predicted < s || predicted > 1100*time.Millisecond {
@@ -75,7 +91,7 @@ func TestOnlyTheHolderCanLoseATask(t *testing.T) {
 		{6, "b", record.OnTime},
 	} {
 		for _, dies := range []bool{true, false} {
-			l := New(twoHops)
+			l := New(twoHops, &watcher{})
 			addAll(l, offload()[:c.steps])
 			if dies {
 				l.Lose(c.lost, 10*s)
@@ -92,7 +108,7 @@ func TestOnlyTheHolderCanLoseATask(t *testing.T) {
 }
 
 func TestARetriedTaskIsTimedToItsLastDestination(t *testing.T) {
-	rows := addAll(New(twoHops), append([]record.TaskEvent{
+	rows := addAll(New(twoHops, &watcher{}), append([]record.TaskEvent{
 		{ID: 7, Step: record.StepDecided, Node: "a", At: 1 * s, Decision: record.Ground, Destination: "gs"},
 		{ID: 7, Step: record.StepSending, Node: "a", At: 1 * s, Destination: "gs"},
 	}, offload()...))
@@ -102,7 +118,7 @@ func TestARetriedTaskIsTimedToItsLastDestination(t *testing.T) {
 }
 
 func TestUnfinishedPastItsDeadlineIsLate(t *testing.T) {
-	l := New(twoHops)
+	l := New(twoHops, &watcher{})
 	addAll(l, offload()[:4])
 	if rows := l.Close(21 * s); len(rows) != 1 || rows[0].Status != record.Late {
 		t.Errorf("%+v", rows)
@@ -110,7 +126,7 @@ func TestUnfinishedPastItsDeadlineIsLate(t *testing.T) {
 }
 
 func TestAGroundTaskLearnsItsStationWhenItIsSent(t *testing.T) {
-	l := New(twoHops)
+	l := New(twoHops, &watcher{})
 	addAll(l, []record.TaskEvent{offload()[0], {ID: 7, Step: record.StepDecided, Node: "a", At: 2 * s, Decision: record.Ground}})
 	if row := l.Open(3 * s)[0]; row.Decision != record.Ground || row.Destination != "" {
 		t.Errorf("waiting for a pass: %+v", row)

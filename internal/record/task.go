@@ -48,7 +48,7 @@ type Task struct {
 	Sunlit            bool   `json:"sunlit"`      // processing on a satellite began in sunlight
 	Delivered         Time   `json:"delivered_s"` // a peer's result was back at the source
 	Retries           int    `json:"retries"`
-	Note              string `json:"note"` // why it failed
+	Note              string `json:"note"` // why it failed, or that its transfer was slow
 }
 
 // Settle sets the status of a task that has not failed, as it stands at now.
@@ -78,6 +78,7 @@ const (
 	StepFinished                  // that satellite, or the station that received it
 	StepDelivered                 // the source, when a peer's result is back
 	StepFailed                    // whoever gives the task up
+	StepDropped                   // the source, when a connection ends that lost packets on the way
 )
 
 // TaskEvent is one step of one task in an emulated run. Events from different

@@ -41,7 +41,7 @@ const (
 	copyInCall  method[fileRequest, none, none]                       = "copy-in"
 	copyOutCall method[fileRequest, []byte, none]                     = "copy-out"
 	captureCall method[pairRequest, []byte, none]                     = "capture"
-	trafficCall method[none, none, []worker.LinkTraffic]              = "traffic"
+	trafficCall method[[]topology.NodeID, none, []worker.LinkTraffic] = "traffic"
 	closeCall   method[none, worker.Progress, none]                   = "close"
 
 	// execPath, with a node's name after it, carries nodeio's own protocol both ways.

@@ -197,8 +197,8 @@ func writeTo(out io.Writer) func([]byte) error {
 	}
 }
 
-func (r *remote) Traffic(ctx context.Context) ([]worker.LinkTraffic, error) {
-	return trafficCall.call(ctx, r, none{})
+func (r *remote) Traffic(ctx context.Context, nodes ...topology.NodeID) ([]worker.LinkTraffic, error) {
+	return trafficCall.call(ctx, r, nodes)
 }
 
 // Close does not fail for a lost host, whose worker removes its own nodes.

@@ -54,7 +54,9 @@ func (s *server) handleRun(mux *http.ServeMux) {
 	disturbCall.answer(mux, func(ctx context.Context, change topology.Change) (none, error) {
 		return none{}, s.host.Disturb(ctx, change)
 	})
-	trafficCall.answer(mux, func(ctx context.Context, _ none) ([]worker.LinkTraffic, error) { return s.host.Traffic(ctx) })
+	trafficCall.answer(mux, func(ctx context.Context, nodes []topology.NodeID) ([]worker.LinkTraffic, error) {
+		return s.host.Traffic(ctx, nodes...)
+	})
 	closeCall.serve(mux, func(_ context.Context, _ none, _ io.Reader, send func(worker.Progress) error) (none, error) {
 		return none{}, s.host.Close(func(p worker.Progress) { _ = send(p) })
 	})

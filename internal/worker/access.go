@@ -144,14 +144,20 @@ func (l *local) inspectNetwork(id topology.NodeID, state *NodeState) error {
 	return err
 }
 
-func (l *local) Traffic(ctx context.Context) ([]LinkTraffic, error) {
+func (l *local) Traffic(ctx context.Context, nodes ...topology.NodeID) ([]LinkTraffic, error) {
 	_, leave, err := l.enter(ctx)
 	if err != nil {
 		return nil, err
 	}
 	defer leave()
 	var traffic []LinkTraffic
-	for _, id := range l.mine {
+	if len(nodes) == 0 {
+		nodes = l.mine
+	}
+	for _, id := range nodes {
+		if !l.has(id) {
+			continue
+		}
 		counters, err := l.fabric.spaces[id].Counters()
 		if err != nil {
 			return nil, err

@@ -50,9 +50,9 @@ type Host interface {
 	// Capture writes pcapng until ctx ends or count packets (0: no limit) are
 	// written. An empty peer means all of the node's links.
 	Capture(ctx context.Context, node, peer string, count, snaplen int, out io.Writer) error
-	// Traffic returns the bytes sent so far by this host's nodes on each of
-	// their links that is up.
-	Traffic(ctx context.Context) ([]LinkTraffic, error)
+	// Traffic returns the bytes sent so far by those of some nodes that are
+	// this host's, on each of their links that is up. With none named it covers all.
+	Traffic(ctx context.Context, nodes ...topology.NodeID) ([]LinkTraffic, error)
 	// Close removes all that the host made. Run must have returned.
 	Close(progress func(Progress)) error
 }
@@ -117,9 +117,10 @@ type Report struct {
 	Batteries []record.Battery
 	Probes    []record.Probe
 	Flaws     []record.Flaw
-	Lost      []string // nodes whose agent died; the coordinator fails them
-	Health    *Health  // running totals, every few seconds and in the last report
-	Notices   []string // for the user, but no flaw: a node's own command ended, a satellite decayed
+	Stalls    []topology.Span // the host stood still
+	Lost      []string        // nodes whose agent died; the coordinator fails them
+	Health    *Health         // running totals, every few seconds and in the last report
+	Notices   []string        // for the user, but no flaw: a node's own command ended, a satellite decayed
 }
 
 // Health is measured in wall time; the coordinator judges it.

@@ -47,6 +47,7 @@ func (l *local) Run(ctx context.Context, epoch time.Time, report func(Report)) e
 	forTasks, forLinks := make(chan struct{}, 1), make(chan struct{}, 1)
 	helpers.Go(func() { l.captureImages(running, forTasks) })
 	helpers.Go(func() { l.tendLinks(running, forLinks) })
+	helpers.Go(func() { l.watchStalls(running, now) })
 	helpers.Go(func() { l.sampleBatteries(running, now) })
 	helpers.Go(func() { l.probePaths(running, now) })
 	helpers.Go(func() { health.watch(running) })

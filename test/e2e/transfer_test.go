@@ -1,0 +1,164 @@
+//go:build linux
+
+package e2e
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/phoenix-testbed/testbed/internal/action"
+	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/results"
+	"github.com/phoenix-testbed/testbed/internal/testenv"
+	"github.com/phoenix-testbed/testbed/test/harness"
+)
+
+// longRing has paths of up to 18 hops, of 4 ms each.
+const longRing = `
+start: 2023-03-21T00:00:00Z
+duration: 1h
+scheduler: local
+constellation:
+  shells: [{pattern: delta, planes: 1, per_plane: 36, altitude: 700km, inclination: 53}]
+`
+
+func transfersIn(t *testing.T, dir string) map[uint64]record.Task {
+	t.Helper()
+	tasks := map[uint64]record.Task{}
+	folder, err := results.Open(dir)
+	if err == nil {
+		err = folder.Tasks(func(task record.Task) { tasks[task.ID] = task })
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return tasks
+}
+
+func TestSimulatePredictsUp(t *testing.T) {
+	testenv.Root(t)
+	u := harness.New(t)
+	yaml, at := longRing+"events:\n", time.Duration(0)
+	inject := func(from, to int, size string) {
+		yaml += fmt.Sprintf("  - {at: %s, action: inject, from: sat-0-%d, to: sat-0-%d, size: %s, compute: 1ms}\n", at, from, to, size)
+	}
+	for _, hops := range []int{2, 17} {
+		for _, size := range []string{"1MB", "10MB", "100MB"} {
+			inject(0, hops, size)
+			at += time.Duration(1000+90*hops) * time.Millisecond
+		}
+	}
+	// These two share three links, which nearly doubles their times.
+	inject(0, 4, "100MB")
+	inject(1, 5, "100MB")
+	file := u.Write("sizes.yaml", yaml)
+	duration := (at + 4*time.Second).String()
+	u.Do("simulate", file, "--duration", duration, "--out", "simulated")
+	simulated := transfersIn(t, filepath.Join(u.Dir, "simulated"))
+
+	testenv.Measure(t, func() error {
+		out := filepath.Join(t.TempDir(), "emulated")
+		u.Do("up", file, "--duration", duration, "--runtime", "native", "--out", out)
+		var errors []float64
+		for id, task := range transfersIn(t, out) {
+			measured, model := task.Transfer.Value.Seconds(), simulated[id].Transfer.Value.Seconds()
+			t.Logf("%d bytes over %d hops: %.3f s, predicted %s, simulated %.3f", task.SizeBytes, task.Hops, measured, task.PredictedTransfer, model)
+			errors = append(errors, math.Abs(model/measured-1), math.Abs(task.PredictedTransfer.Value.Seconds()/measured-1))
+		}
+		if slices.Sort(errors); len(errors) != 16 || !(errors[8] <= 0.10 && errors[15] <= 0.25) {
+			return fmt.Errorf("the model is off by %.2f", errors)
+		}
+		return nil
+	})
+}
+
+// pause stops a process for a while.
+func pause(t *testing.T, pid int, d time.Duration) {
+	t.Helper()
+	if err := syscall.Kill(pid, syscall.SIGSTOP); err != nil {
+		t.Fatal(err)
+	}
+	time.Sleep(d)
+	if err := syscall.Kill(pid, syscall.SIGCONT); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func stretched(u *harness.User, task record.Task) bool {
+	return slices.ContainsFunc(harness.Ask[action.StatusAnswer](u, "status").Fidelity.Flaws, func(flaw record.Flaw) bool {
+		return strings.Contains(flaw.Cause, fmt.Sprint("stretched the transfer of task ", task.ID))
+	})
+}
+
+func TestTheHostsPartInATransfer(t *testing.T) {
+	u := harness.New(t)
+	// The queue back end stalls when its process does.
+	out := u.Up("native", longRing+"links: {isl: {rate: 500Mbps}}\n", "--name", "ring")
+	run := stateOf(u, "ring")
+	send := func(size string) func() record.Task {
+		return startTask(u, "--from", "sat-0-0", "--to", "sat-0-8", "--size", size, "--compute", "1ms")
+	}
+	// underWay returns once a new transfer has sent its first window.
+	underWay := func(size string) func() record.Task {
+		before := bytesSentOn(u, "sat-0-0", "sat-0-1")
+		wait := send(size)
+		testenv.Eventually(t, "the payload to flow", func() bool { return bytesSentOn(u, "sat-0-0", "sat-0-1") > before+10_000 })
+		return wait
+	}
+
+	t.Run("short stalls do not end slow start", func(t *testing.T) {
+		testenv.Measure(t, func() error {
+			wait := underWay("100MB")
+			for range 8 {
+				pause(t, run.PID, 30*time.Millisecond)
+				time.Sleep(40 * time.Millisecond)
+			}
+			if task := wait(); task.Note != "" {
+				return fmt.Errorf("%s: %s s for %s", task.Note, task.Transfer, task.PredictedTransfer)
+			}
+			return nil
+		})
+	})
+
+	t.Run("cubic takes over once the path is full", func(t *testing.T) {
+		testenv.Program(t, "ss")
+		defer underWay("200MB")()
+		testenv.Eventually(t, "a paced Cubic connection", func() bool {
+			sockets := u.Do("exec", "sat-0-0", "--", "ss", "-Htin", "dport", "=", ":7400")
+			if sockets == "" {
+				t.Fatal("the transfer ended under Reno")
+			}
+			return strings.Contains(sockets, "cubic") && strings.Contains(sockets, "pacing_rate")
+		})
+	})
+
+	t.Run("a slow transfer on a lossy link is the network's", func(t *testing.T) {
+		u.Do("shape", "sat-0-7", "sat-0-8", "--loss", "5%", "--one-way")
+		task := send("300kB")()
+		u.Do("shape", "sat-0-7", "sat-0-8", "--reset")
+		testenv.Eventually(t, "its cause", func() bool {
+			events, _ := os.ReadFile(filepath.Join(out, "events.jsonl"))
+			return task.Note == "" || strings.Contains(string(events), fmt.Sprintf("task %d had a slow transfer", task.ID))
+		})
+		if stretched(u, task) {
+			t.Errorf("the host is blamed for %+v", task)
+		}
+	})
+
+	t.Run("a sender that is not run counts against the verdict", func(t *testing.T) {
+		wait := underWay("200MB")
+		pause(t, agentsOf(run.ID)["sat-0-0"], 3*time.Second)
+		task := wait()
+		if !strings.HasPrefix(task.Note, "slow transfer") {
+			t.Fatalf("%+v", task)
+		}
+		testenv.Eventually(t, "the verdict to name the task", func() bool { return stretched(u, task) })
+	})
+}
