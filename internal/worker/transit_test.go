@@ -44,17 +44,7 @@ func TestTheCentreForwardsOnlyWithTransitWhateverTheRoutesSay(t *testing.T) {
 // arrives sends datagrams from a node to an address of another, until one is there or the time is up.
 func arrives(t *testing.T, l *local, from, to topology.NodeID, addr netip.Addr, patience time.Duration) bool {
 	t.Helper()
-	var listener, caller *net.UDPConn
-	must(t, l.fabric.spaces[to].Do(func() (err error) {
-		listener, err = net.ListenUDP("udp", &net.UDPAddr{IP: addr.AsSlice()})
-		return err
-	}))
-	defer listener.Close()
-	must(t, l.fabric.spaces[from].Do(func() (err error) {
-		caller, err = net.DialUDP("udp", nil, listener.LocalAddr().(*net.UDPAddr))
-		return err
-	}))
-	defer caller.Close()
+	listener, caller := connectUDP(t, l, from, to, addr)
 	for end := time.Now().Add(patience); time.Now().Before(end); {
 		_, _ = caller.Write([]byte("word")) // an earlier one may have been refused
 		must(t, listener.SetReadDeadline(time.Now().Add(50*time.Millisecond)))
@@ -64,4 +54,20 @@ func arrives(t *testing.T, l *local, from, to topology.NodeID, addr netip.Addr, 
 		}
 	}
 	return false
+}
+
+// connectUDP returns sockets that are closed when the test ends.
+func connectUDP(t *testing.T, l *local, from, to topology.NodeID, addr netip.Addr) (listener, caller *net.UDPConn) {
+	t.Helper()
+	must(t, l.fabric.spaces[to].Do(func() (err error) {
+		listener, err = net.ListenUDP("udp", &net.UDPAddr{IP: addr.AsSlice()})
+		return err
+	}))
+	t.Cleanup(func() { listener.Close() })
+	must(t, l.fabric.spaces[from].Do(func() (err error) {
+		caller, err = net.DialUDP("udp", nil, listener.LocalAddr().(*net.UDPAddr))
+		return err
+	}))
+	t.Cleanup(func() { caller.Close() })
+	return listener, caller
 }
