@@ -30,7 +30,7 @@ func (ns *Namespace) audit() (errs []error) {
 	findings := make([]qdiscFindings, len(ports))
 	err := ns.readQdiscs(func(found foundQdisc) {
 		i, ours := slices.BinarySearchFunc(ports, found.index, func(p *port, index int32) int { return cmp.Compare(p.index, index) })
-		if ours {
+		if ours && !ports[i].isCounter(found) {
 			findings[i].note(&ports[i].stack, found)
 		}
 	})

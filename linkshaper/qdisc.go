@@ -77,11 +77,12 @@ type foundQdisc struct {
 	handle, parent          uint32
 	kind, options           []byte
 	sentBytes, backlogBytes uint64
+	sentFrames              uint32
 }
 
 // readQdiscs needs mu.
 func (ns *Namespace) readQdiscs(each func(foundQdisc)) error {
-	const backlogOffset = 32 // in struct tc_stats
+	const packetsOffset, backlogOffset = 8, 32 // in struct tc_stats
 	list := request{what: "read the qdiscs", kind: unix.RTM_GETQDISC, flags: unix.NLM_F_DUMP, parts: []part{&nl.TcMsg{}}}
 	return ns.control.ask(list, func(body []byte) {
 		header := nl.DeserializeTcMsg(body)
@@ -94,6 +95,7 @@ func (ns *Namespace) readQdiscs(each func(foundQdisc)) error {
 				found.options = value
 			case nl.TCA_STATS:
 				found.sentBytes, found.backlogBytes = native.Uint64(value), uint64(native.Uint32(value[backlogOffset:]))
+				found.sentFrames = native.Uint32(value[packetsOffset:])
 			}
 		}
 		each(found)

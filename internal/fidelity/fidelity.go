@@ -3,6 +3,7 @@ package fidelity
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"time"
@@ -17,18 +18,22 @@ const (
 	// A hop of a LEO grid takes 2 to 10 ms.
 	maxQueueLateMean = 250 * time.Microsecond
 	maxQueueLateP99  = 5 * time.Millisecond
-	minPackets       = 1000 // with fewer, one stall of the host would decide the verdict
-	maxSaturated     = 0.10
-	probeShare       = 0.05
-	probeSlack       = 500 * time.Microsecond
-	maxProbesLost    = 0.05
-	maxClockDoubt    = time.Millisecond
-	maxNoted         = 20
+	// With fewer packets or probes than these, one stall of the host would decide the verdict.
+	minPackets    = 20_000
+	minProbesOff  = 5
+	minProbesLost = 3
+	maxSaturated  = 0.10 // beyond it, the load is named as the likely cause of a flaw
+	probeShare    = 0.05
+	probeSlack    = 500 * time.Microsecond
+	maxProbesLost = 0.05
+	maxClockDoubt = time.Millisecond
+	maxNoted      = 20
 )
 
 const (
 	slowDown  = "raise dilation, or lower payload_scale, and keep other work off the host"
 	longSlots = "lengthen slot, raise dilation, or spread the run over more hosts"
+	underlay  = "the network between the hosts is full or faulty; use a faster one, raise dilation, or lower payload_scale"
 )
 
 // Judge collects the evidence of one run. It is not safe for concurrent use.
@@ -92,7 +97,7 @@ func (j *Judge) Verdict() record.Fidelity {
 		DelayedPackets:   worst.DelayedPackets,
 		QueueLateMeanMs:  record.Milliseconds(worst.QueueLateMean),
 		QueueLateP99Ms:   record.Milliseconds(worst.QueueLateP99),
-		UnaskedDrops:     worst.UnaskedDrops,
+		UnaskedDrops:     worst.UnaskedDrops + worst.LostBetweenHosts,
 		CPUMeanPct:       percent(worst.CPUMean),
 		CPUSaturatedPct:  percent(worst.CPUSaturated),
 		Probes:           probes,
@@ -106,18 +111,31 @@ func (j *Judge) Verdict() record.Fidelity {
 			verdict.Flaws = append(verdict.Flaws, record.Flaw{Cause: cause, Advice: advice})
 		}
 	}
-	queueLate := worst.QueueLateMean > j.clock.Wall(maxQueueLateMean) || worst.QueueLateP99 > j.clock.Wall(maxQueueLateP99)
-	flaw(j.overruns > 0, longSlots, fmt.Sprintf("%d of %d slots overran", j.overruns, len(j.late)))
-	flaw(queueLate && worst.DelayedPackets >= minPackets, slowDown,
+	// Load by itself harms no packet, but it explains the flaws that a busy host has.
+	load := ""
+	if worst.CPUSaturated > maxSaturated {
+		load = fmt.Sprintf("the likely cause is that the host's cores were full for %.0f %% of the run: ", verdict.CPUSaturatedPct)
+	}
+	flaw(j.overruns > 0, load+longSlots, fmt.Sprintf("%d of %d slots overran", j.overruns, len(j.late)))
+	flaw(slices.ContainsFunc(slices.Collect(maps.Values(j.health)), j.queueLate), load+slowDown,
 		fmt.Sprintf("packets left the delay queue %.2f ms late on average, and %.1f ms at the 99th percentile", verdict.QueueLateMeanMs, verdict.QueueLateP99Ms))
-	flaw(worst.UnaskedDrops > 0, slowDown, fmt.Sprintf("the host dropped %d packets that the model did not", worst.UnaskedDrops))
-	flaw(worst.CPUSaturated > maxSaturated, slowDown, fmt.Sprintf("the host's cores were full for %.0f %% of the run", verdict.CPUSaturatedPct))
-	flaw(2*j.off > len(j.errors), slowDown, fmt.Sprintf("%d of %d probes missed the model's round trip by over 5 %% + 0.5 ms", j.off, len(j.errors)))
-	flaw(j.lost > 1 && float64(j.lost) > maxProbesLost*float64(probes), slowDown, fmt.Sprintf("%d of %d probes got no answer on paths that the model connects", j.lost, probes))
+	flaw(worst.UnaskedDrops > 0, load+slowDown, fmt.Sprintf("the host dropped %d packets that the model did not", worst.UnaskedDrops))
+	flaw(worst.LostBetweenHosts > 0, underlay, fmt.Sprintf("at least %d packets were lost between the hosts", worst.LostBetweenHosts))
+	flaw(j.off >= minProbesOff && 2*j.off > len(j.errors), load+slowDown,
+		fmt.Sprintf("%d of %d probes missed the model's round trip by over 5 %% + 0.5 ms", j.off, len(j.errors)))
+	flaw(j.lost >= minProbesLost && float64(j.lost) > maxProbesLost*float64(probes), load+slowDown,
+		fmt.Sprintf("%d of %d probes got no answer on paths that the model connects", j.lost, probes))
 	flaw(worst.ClockDoubt > j.clock.Wall(maxClockDoubt), "use a faster network between the hosts, or raise dilation",
 		fmt.Sprintf("a host's clock is known only to %.1f ms", verdict.ClockDoubtMaxMs))
 	verdict.OK = len(verdict.Flaws) == 0
 	return verdict
+}
+
+// queueLate judges one host. Until it has delayed minPackets, those still to
+// come count as on time, so the first few condemn a run only if they are very late.
+func (j *Judge) queueLate(h worker.Health) bool {
+	seen := min(float64(h.DelayedPackets)/minPackets, 1)
+	return seen*float64(h.QueueLateMean) > float64(j.clock.Wall(maxQueueLateMean)) || seen == 1 && h.QueueLateP99 > j.clock.Wall(maxQueueLateP99)
 }
 
 func (j *Judge) worst() worker.Health {
@@ -125,6 +143,7 @@ func (j *Judge) worst() worker.Health {
 	for _, h := range j.health {
 		worst.DelayedPackets += h.DelayedPackets
 		worst.UnaskedDrops += h.UnaskedDrops
+		worst.LostBetweenHosts += h.LostBetweenHosts
 		worst.QueueLateMean = max(worst.QueueLateMean, h.QueueLateMean)
 		worst.QueueLateP99 = max(worst.QueueLateP99, h.QueueLateP99)
 		worst.CPUMean = max(worst.CPUMean, h.CPUMean)

@@ -42,6 +42,7 @@ const (
 	copyOutCall method[fileRequest, []byte, none]                     = "copy-out"
 	captureCall method[pairRequest, []byte, none]                     = "capture"
 	trafficCall method[[]topology.NodeID, none, []worker.LinkTraffic] = "traffic"
+	tunnelsCall method[hostRequest, none, []worker.TunnelCount]       = "tunnels"
 	closeCall   method[none, worker.Progress, none]                   = "close"
 
 	// execPath, with a node's name after it, carries nodeio's own protocol both ways.
@@ -60,6 +61,8 @@ type hello struct {
 type runRequest struct {
 	Epoch time.Duration // on the worker's steady clock
 }
+
+type hostRequest struct{ Host int }
 
 type pairRequest struct {
 	From, To       string

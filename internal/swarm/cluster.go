@@ -70,6 +70,7 @@ func (c *Cluster) start(ctx context.Context, sc *scenario.Scenario, sky *topolog
 
 	var weights []float64
 	for i, r := range c.remotes {
+		r.peers = c.remotes
 		c.Hosts, c.Names = append(c.Hosts, r), append(c.Names, r.name)
 		weights = append(weights, weight(service.nodes[i]))
 	}

@@ -32,6 +32,7 @@ type remote struct {
 
 	// Start sets these.
 	self     int
+	peers    []*remote // by host, this one included
 	owner    []int
 	underlay worker.Underlay
 
@@ -127,12 +128,35 @@ func (r *remote) Run(ctx context.Context, epoch time.Time, report func(worker.Re
 		case <-call.Done():
 		}
 	})
+	loss, over, counted := &lossWatch{receiver: r}, make(chan struct{}), make(chan struct{})
+	helpers.Go(func() {
+		defer close(counted)
+		loss.follow(call, over)
+	})
+	var health worker.Health
 	_, err = runCall.stream(call, r, runRequest{Epoch: steady(epoch) + first.ahead}, nil, func(news worker.Report) error {
 		tracker.correct(&news)
+		if news.Health != nil {
+			news.Health.LostBetweenHosts = loss.lost.Load()
+			health = *news.Health
+		}
 		report(news)
 		return nil
 	})
-	return err
+	if err != nil {
+		return err
+	}
+	// What was lost in the last seconds counts too.
+	close(over)
+	select {
+	case <-counted:
+	case <-time.After(lastLossWait):
+	}
+	if lost := loss.lost.Load(); lost > health.LostBetweenHosts {
+		health.LostBetweenHosts = lost
+		report(worker.Report{Health: &health})
+	}
+	return nil
 }
 
 func (r *remote) Disturb(ctx context.Context, change topology.Change) error {
@@ -199,6 +223,10 @@ func writeTo(out io.Writer) func([]byte) error {
 
 func (r *remote) Traffic(ctx context.Context, nodes ...topology.NodeID) ([]worker.LinkTraffic, error) {
 	return trafficCall.call(ctx, r, nodes)
+}
+
+func (r *remote) Tunnels(ctx context.Context, peer int) ([]worker.TunnelCount, error) {
+	return tunnelsCall.call(ctx, r, hostRequest{peer})
 }
 
 // Close does not fail for a lost host, whose worker removes its own nodes.

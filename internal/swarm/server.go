@@ -57,6 +57,9 @@ func (s *server) handleRun(mux *http.ServeMux) {
 	trafficCall.answer(mux, func(ctx context.Context, nodes []topology.NodeID) ([]worker.LinkTraffic, error) {
 		return s.host.Traffic(ctx, nodes...)
 	})
+	tunnelsCall.answer(mux, func(ctx context.Context, r hostRequest) ([]worker.TunnelCount, error) {
+		return s.host.Tunnels(ctx, r.Host)
+	})
 	closeCall.serve(mux, func(_ context.Context, _ none, _ io.Reader, send func(worker.Progress) error) (none, error) {
 		return none{}, s.host.Close(func(p worker.Progress) { _ = send(p) })
 	})

@@ -3,9 +3,10 @@
 package worker
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -15,9 +16,17 @@ import (
 	"github.com/phoenix-testbed/testbed/linkshaper"
 )
 
+// kernel is the part of a linkshaper.Network that takes updates.
+type kernel interface {
+	Apply(changes []linkshaper.Change) error
+	SetRoutes(routes []linkshaper.Route) error
+}
+
 // fabric keeps the kernel's links and routes in step with snapshots.
 type fabric struct {
 	*linkPool
+	kernel   kernel
+	switches switchLog
 	// current is the snapshot in force. It is stored once the kernel has it.
 	current atomic.Pointer[topology.Snapshot]
 	// disturbances counts the changes of conditions.
@@ -25,27 +34,42 @@ type fabric struct {
 	// stale is signalled when a disturbance has discarded the prepared update.
 	stale chan struct{}
 
-	mu       sync.Mutex
-	router   *routing.Router // nil without routing; it is one update ahead while upcoming is set
-	upcoming *update
-	gap      time.Duration // the handover gap in force
+	mu        sync.Mutex
+	router    *routing.Router // nil without routing; it is one update ahead while upcoming is set
+	upcoming  *update
+	gap       time.Duration // the handover gap in force
+	owed      arrears
+	owedSince time.Time // zero once the kernel has caught up
+	notices   int
 }
 
 // update takes the kernel from one snapshot to another.
 type update struct {
 	snapshot *topology.Snapshot
-	raise    []linkshaper.Change // new links and new shapes
-	waves    [][]linkshaper.Route
-	lower    []linkshaper.Change
-	err      error // what could not be prepared
+	raise    linkStep // new links and new shapes
+	waves    []routeStep
+	lower    linkStep
+	switched []topology.LinkKey // the links to other hosts that go up or down
+	err      error              // why links are missing
 
 	cost time.Duration // of preparing it, in wall time
 	due  time.Time
 	done chan struct{} // closed once it is applied or discarded
 }
 
+// linkStep and routeStep hold what the kernel is told, beside what it takes to tell it again.
+type linkStep struct {
+	keys    []topology.LinkKey
+	changes []linkshaper.Change
+}
+
+type routeStep struct {
+	changes []routing.Change
+	routes  []linkshaper.Route
+}
+
 func newFabric(pool *linkPool) (*fabric, error) {
-	f := &fabric{linkPool: pool, stale: make(chan struct{}, 1), gap: pool.plan.Scenario.Ground.HandoverGap}
+	f := &fabric{linkPool: pool, kernel: pool.network, stale: make(chan struct{}, 1), gap: pool.plan.Scenario.Ground.HandoverGap}
 	f.current.Store(pool.sky.Snapshot(0, topology.Conditions{}))
 	if !pool.routed() {
 		return f, nil
@@ -141,33 +165,45 @@ func (f *fabric) compute(at time.Duration, conditions topology.Conditions) *upda
 	began := time.Now()
 	u := &update{snapshot: f.sky.Snapshot(at, conditions), done: make(chan struct{})}
 	// The links were made ahead, unless the host is far behind.
-	u.err = f.ensure(at)
+	if err := f.ensure(at); err != nil && slices.ContainsFunc(u.snapshot.Links, f.lacks) {
+		u.err = err
+	}
 
 	diff := topology.Diff(f.current.Load(), u.snapshot)
-	u.raise = f.changes(u, make([]linkshaper.Change, 0, len(diff.Added)+len(diff.Changed)), diff.Added, true)
-	u.raise = f.changes(u, u.raise, diff.Changed, true)
-	u.lower = f.changes(u, nil, diff.Removed, false)
+	u.raise = f.step(u, slices.Concat(diff.Added, diff.Changed), true)
+	u.lower = f.step(u, diff.Removed, false)
+	for _, link := range slices.Concat(diff.Added, diff.Removed) {
+		if f.has(link.A) != f.has(link.B) {
+			u.switched = append(u.switched, link.LinkKey)
+		}
+	}
 	if f.router != nil {
 		for _, wave := range f.router.Update(u.snapshot) {
-			u.waves = append(u.waves, f.routes(wave))
+			u.waves = append(u.waves, routeStep{wave, f.routes(wave)})
 		}
 	}
 	u.cost = time.Since(began)
 	return u
 }
 
-func (f *fabric) changes(u *update, changes []linkshaper.Change, links []topology.Link, up bool) []linkshaper.Change {
+func (f *fabric) lacks(link topology.Link) bool {
+	return f.touches(link.LinkKey) && f.get(link.LinkKey) == nil
+}
+
+func (f *fabric) step(u *update, links []topology.Link, up bool) linkStep {
+	step := linkStep{make([]topology.LinkKey, 0, len(links)), make([]linkshaper.Change, 0, len(links))}
 	for _, link := range links {
 		if !f.touches(link.LinkKey) {
 			continue
 		}
+		step.keys = append(step.keys, link.LinkKey)
 		if made := f.get(link.LinkKey); made != nil {
-			changes = append(changes, linkshaper.Change{Link: made, State: f.state(link, up)})
-		} else if u.err == nil {
-			u.err = fmt.Errorf("the link from %s to %s was not made", f.name(link.A), f.name(link.B))
+			step.changes = append(step.changes, linkshaper.Change{Link: made, State: f.state(link, up)})
+		} else if up && u.err == nil {
+			u.err = f.notMade(link.LinkKey)
 		}
 	}
-	return changes
+	return step
 }
 
 func (f *fabric) routes(wave []routing.Change) []linkshaper.Route {
@@ -187,15 +223,26 @@ func (f *fabric) routes(wave []routing.Change) []linkshaper.Route {
 }
 
 // apply makes before it breaks: no route leads to a link that is not up yet,
-// and no link goes down while a route still uses it. It carries on after an
-// error, which leaves the kernel as near to the snapshot as it can be.
+// and no link goes down while a route still uses it. A step that fails is
+// repeated before the next begins. The error is what fails even then, which
+// every later update tries again.
 func (f *fabric) apply(u *update) error {
 	defer close(u.done)
-	errs := []error{u.err, f.network.Apply(u.raise)}
-	for _, wave := range u.waves {
-		errs = append(errs, f.network.SetRoutes(wave))
+	var errs []error
+	check := func(step arrears, err error) {
+		if err = cmp.Or(err, u.err); err != nil {
+			errs = append(errs, f.insist(step, u.snapshot, err))
+		}
 	}
-	errs = append(errs, f.network.Apply(u.lower))
+	switched := f.switches.begin(u.switched)
+	check(arrears{links: u.raise.keys}, f.kernel.Apply(u.raise.changes))
+	for _, wave := range u.waves {
+		f.owed.supersede(wave.changes)
+		check(arrears{routes: wave.changes}, f.kernel.SetRoutes(wave.routes))
+	}
+	check(arrears{links: u.lower.keys}, f.kernel.Apply(u.lower.changes))
 	f.current.Store(u.snapshot)
+	switched()
+	f.settleArrears()
 	return errors.Join(errs...)
 }

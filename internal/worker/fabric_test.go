@@ -182,7 +182,7 @@ func TestHostsNumberTunnelsAlike(t *testing.T) {
 	var pools []*linkPool
 	for self := range 3 {
 		plan := Plan{Scenario: s, Owner: owner, Self: self, Underlay: &Underlay{Hosts: make([]Peer, 3)}}
-		pools = append(pools, newLinkPool(planOnly(t, plan).share, nil))
+		pools = append(pools, newLinkPool(planOnly(t, plan).share, nil, nil))
 	}
 	named := map[uint32]topology.LinkKey{}
 	for at := time.Duration(0); at < 2*time.Hour; at += time.Minute {

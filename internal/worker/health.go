@@ -8,22 +8,23 @@ import (
 
 	"github.com/phoenix-testbed/testbed/internal/agent/hub"
 	"github.com/phoenix-testbed/testbed/internal/clock"
-	"github.com/phoenix-testbed/testbed/linkshaper"
 )
 
 const (
-	readingsPerReport = 5
+	readingsPerReport = 2
 	// batteriesPerSecond bounds the rows that a large constellation writes. Peaks
 	// are tracked apart from the samples, so they stay exact.
 	batteriesPerSecond = 200
+
+	adviceAudit = "leave the interfaces of links and their qdiscs alone; change a link with `testbed shape` or `testbed fail`"
 )
 
 // healthWatch measures whether the host keeps up. One goroutine uses it at a time.
 type healthWatch struct {
-	network *linkshaper.Network
-	hub     *hub.Hub
-	out     *outbox
-	cpu     cpuMeter
+	fabric *fabric
+	hub    *hub.Hub
+	out    *outbox
+	cpu    cpuMeter
 }
 
 func (h *healthWatch) watch(ctx context.Context) {
@@ -36,6 +37,7 @@ func (h *healthWatch) watch(ctx context.Context) {
 		} else {
 			h.cpu.add(ticks)
 		}
+		h.fabric.mend()
 		if reading%readingsPerReport == 0 {
 			h.report()
 		}
@@ -48,7 +50,10 @@ func (h *healthWatch) watch(ctx context.Context) {
 }
 
 func (h *healthWatch) report() {
-	stats, err := h.network.Stats()
+	if err := h.fabric.network.Audit(); err != nil {
+		h.out.flaw("a link was changed from outside the run: "+brief(err), adviceAudit)
+	}
+	stats, err := h.fabric.network.Stats()
 	if err != nil {
 		h.out.flaw("the count of dropped packets is incomplete: "+brief(err), "look in the kernel's log")
 	}

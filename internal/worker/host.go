@@ -53,6 +53,9 @@ type Host interface {
 	// Traffic returns the bytes sent so far by those of some nodes that are
 	// this host's, on each of their links that is up. With none named it covers all.
 	Traffic(ctx context.Context, nodes ...topology.NodeID) ([]LinkTraffic, error)
+	// Tunnels returns this host's counts of frames on its links to another host,
+	// for those that are up and are not being switched.
+	Tunnels(ctx context.Context, peer int) ([]TunnelCount, error)
 	// Close removes all that the host made. Run must have returned.
 	Close(progress func(Progress)) error
 }
@@ -126,6 +129,7 @@ type Report struct {
 // Health is measured in wall time; the coordinator judges it.
 type Health struct {
 	DelayedPackets, UnaskedDrops uint64
+	LostBetweenHosts             uint64 // frames that other hosts sent to this one; the manager counts them
 	QueueLateMean, QueueLateP99  time.Duration
 	CPUMean                      float64 // use of the host's cores, from 0 to 1
 	CPUSaturated                 float64 // the share of the time with more than 95 % in use
@@ -170,4 +174,11 @@ type Interface struct {
 type LinkTraffic struct {
 	From, To topology.NodeID
 	Bytes    uint64
+}
+
+// TunnelCount is one host's count of the frames on a link to another. The counts wrap around.
+type TunnelCount struct {
+	Link           topology.LinkKey
+	Spell          uint32 // differs once the link has been down
+	Sent, Received uint32
 }

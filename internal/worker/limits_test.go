@@ -19,7 +19,7 @@ func TestAShapeIsRefusedIfAndOnlyIfTheKernelWouldRefuseIt(t *testing.T) {
 	for _, scaling := range []struct{ dilation, scale float64 }{{1, 1}, {10, 1}, {1, 0.25}, {2.5, 0.5}} {
 		s := parse(t, tiny)
 		s.Dilation, s.PayloadScale = scaling.dilation, scaling.scale
-		pool := newLinkPool(planOnly(t, Plan{Scenario: s}).share, nil)
+		pool := newLinkPool(planOnly(t, Plan{Scenario: s}).share, nil, nil)
 		try := func(override topology.Override) (refusal error) {
 			change := topology.Change{Op: topology.ShapeLink, From: a, To: b, Override: override}
 			link, _ := pool.sky.Snapshot(0, topology.Conditions{}.Apply(change)).Link(a, b)

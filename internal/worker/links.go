@@ -32,6 +32,9 @@ type linkPool struct {
 	network *linkshaper.Network
 	spaces  []*linkshaper.Namespace // by NodeID; nil for another host's node
 
+	notice    func(text string) // tells the user
+	uncounted sync.Once
+
 	// making is held while links are made or removed, and guards the two maps.
 	making   sync.Mutex
 	lastUse  map[topology.LinkKey]time.Duration
@@ -42,9 +45,9 @@ type linkPool struct {
 	links map[topology.LinkKey]*linkshaper.Link
 }
 
-func newLinkPool(s *share, network *linkshaper.Network) *linkPool {
+func newLinkPool(s *share, network *linkshaper.Network, notice func(text string)) *linkPool {
 	return &linkPool{
-		share: s, network: network,
+		share: s, network: network, notice: notice,
 		spaces:  make([]*linkshaper.Namespace, len(s.sky.Nodes)),
 		lastUse: map[topology.LinkKey]time.Duration{},
 		tunnels: map[topology.LinkKey]uint32{},
@@ -124,6 +127,13 @@ func (p *linkPool) add(keys []topology.LinkKey, snapshot *topology.Snapshot) err
 	if err != nil {
 		return fmt.Errorf("make links: %w", err)
 	}
+	for _, link := range links {
+		if err := link.CountFrames(); err != nil {
+			p.uncounted.Do(func() {
+				p.notice("warning: packets that are lost on the way to this host will go unnoticed: " + brief(err))
+			})
+		}
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for i, key := range keys {
@@ -159,7 +169,9 @@ func (p *linkPool) retire(now time.Duration) error {
 	p.mu.Lock()
 	for key, last := range p.lastUse {
 		if now-last > keepIdle && len(idle) < linkBatch {
-			idle = append(idle, p.links[key])
+			if made := p.links[key]; made != nil {
+				idle = append(idle, made)
+			}
 			delete(p.links, key)
 			delete(p.lastUse, key)
 		}

@@ -61,7 +61,7 @@ func (l *local) open(ctx context.Context, plan Plan) (prepared Prepared, err err
 	if l.network, err = linkshaper.Open(l.networkConfig()); err != nil {
 		return prepared, err
 	}
-	if l.fabric, err = newFabric(newLinkPool(l.share, l.network)); err != nil {
+	if l.fabric, err = newFabric(newLinkPool(l.share, l.network, l.out.notice)); err != nil {
 		return prepared, err
 	}
 	l.hub, err = hub.New(hub.Config{

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/vishvananda/netlink"
+
 	"github.com/phoenix-testbed/testbed/internal/clock"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/routing"
@@ -25,9 +27,10 @@ const (
 	quietWait = 50 * time.Microsecond
 )
 
-// probePaths compares round trips on random paths with the model's.
+// probePaths compares round trips on random paths with the model's. Where the
+// routes are not ours, the model knows only the paths of one link.
 func (l *local) probePaths(ctx context.Context, now clock.Clock) {
-	if !l.routed() || len(l.mine) == 0 {
+	if len(l.mine) == 0 {
 		return
 	}
 	random := rand.New(rand.NewPCG(uint64(l.plan.Scenario.Seed), uint64(l.plan.Self)))
@@ -53,25 +56,69 @@ func (l *local) probePaths(ctx context.Context, now clock.Clock) {
 // pickTrip draws a trip whose time the model gives exactly, and whose links
 // all have an end on this host, where their counters can be read.
 func (l *local) pickTrip(snapshot *topology.Snapshot, random *rand.Rand) (trip, bool) {
-	finder := routing.NewFinder(snapshot)
+	draw := l.drawLink
+	if l.routed() {
+		draw = l.drawPath
+	}
 	for range 8 {
-		from, to := l.mine[random.IntN(len(l.mine))], topology.NodeID(random.IntN(len(l.sky.Nodes)))
-		route, err := finder.Path(from, to)
-		if err != nil || from == to || !l.canPing(from) {
+		from := l.mine[random.IntN(len(l.mine))]
+		if !l.canPing(from) {
 			continue
 		}
-		if abroad := slices.IndexFunc(route.Hops, func(id topology.NodeID) bool { return !l.has(id) }); abroad >= 0 {
-			to = route.Hops[abroad]
-		}
-		t, exact := findTrip(finder, from, to)
+		t, exact := draw(snapshot, from, random)
 		t.hops(func(a, b topology.NodeID, shape topology.Shape) {
 			exact = exact && shape.Loss == 0 && shape.Jitter == 0 && l.touches(topology.Key(a, b))
 		})
-		if exact && l.deviceOf(to) == "" {
+		if exact && l.deviceOf(t.to) == "" {
 			return t, true
 		}
 	}
 	return trip{}, false
+}
+
+// drawPath ends a path at its first node on another host.
+func (l *local) drawPath(snapshot *topology.Snapshot, from topology.NodeID, random *rand.Rand) (trip, bool) {
+	finder, to := routing.NewFinder(snapshot), topology.NodeID(random.IntN(len(l.sky.Nodes)))
+	route, err := finder.Path(from, to)
+	if err != nil || from == to {
+		return trip{}, false
+	}
+	if abroad := slices.IndexFunc(route.Hops, func(id topology.NodeID) bool { return !l.has(id) }); abroad >= 0 {
+		to = route.Hops[abroad]
+	}
+	return findTrip(finder, from, to)
+}
+
+func (l *local) drawLink(snapshot *topology.Snapshot, from topology.NodeID, random *rand.Rand) (trip, bool) {
+	links := snapshot.LinksOf(from)
+	if len(links) == 0 {
+		return trip{}, false
+	}
+	return directTrip(links[random.IntN(len(links))], from), true
+}
+
+// stillTaken reports whether an echo would go the way of a trip now.
+func (l *local) stillTaken(t trip, snapshot *topology.Snapshot) bool {
+	if !l.routed() {
+		_, up := snapshot.Link(t.from, t.to)
+		return up && l.sendsDirectly(t.from, t.to) && (!l.has(t.to) || l.sendsDirectly(t.to, t.from))
+	}
+	again, ok := findTrip(routing.NewFinder(snapshot), t.from, t.to)
+	return ok && slices.Equal(again.forth.Hops, t.forth.Hops) && slices.Equal(again.back.Hops, t.back.Hops)
+}
+
+// sendsDirectly asks the kernel, since a user's routes may lead to a neighbour the long way round.
+func (l *local) sendsDirectly(from, to topology.NodeID) (direct bool) {
+	err := l.fabric.spaces[from].Do(func() error {
+		routes, err := netlink.RouteGet(l.sky.Nodes[to].Addr.AsSlice())
+		if err != nil || len(routes) == 0 {
+			return err
+		}
+		device, err := netlink.LinkByIndex(routes[0].LinkIndex)
+		direct = err == nil && device.Attrs().Name == interfaceName(l.sky.Nodes[to])
+		return err
+	})
+	return err == nil && direct
 }
 
 // probe reports false for a measurement that says nothing about the emulator:
@@ -90,8 +137,7 @@ func (l *local) probe(ctx context.Context, t trip, now clock.Clock) (record.Prob
 	l.fabric.mu.Lock()
 	snapshot := l.fabric.current.Load()
 	l.fabric.mu.Unlock()
-	again, ok := findTrip(routing.NewFinder(snapshot), t.from, t.to)
-	if !ok || !slices.Equal(again.forth.Hops, t.forth.Hops) || !slices.Equal(again.back.Hops, t.back.Hops) {
+	if !l.stillTaken(t, snapshot) {
 		return probe, false
 	}
 	after, err := l.tripBytes(t)

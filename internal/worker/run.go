@@ -43,7 +43,7 @@ func (l *local) Run(ctx context.Context, epoch time.Time, report func(Report)) e
 	// Whatever is not the slot's own update runs beside the loop.
 	var helpers sync.WaitGroup
 	running, stop := context.WithCancel(ctx)
-	health := &healthWatch{network: l.network, hub: l.hub, out: l.out}
+	health := &healthWatch{fabric: l.fabric, hub: l.hub, out: l.out}
 	forTasks, forLinks := make(chan struct{}, 1), make(chan struct{}, 1)
 	helpers.Go(func() { l.captureImages(running, forTasks) })
 	helpers.Go(func() { l.tendLinks(running, forLinks) })
@@ -138,7 +138,7 @@ func (l *local) advance(at time.Duration) {
 
 // tendLinks makes and removes links just after a slot, when the next is furthest away.
 func (l *local) tendLinks(ctx context.Context, slots <-chan struct{}) {
-	s := l.plan.Scenario
+	s, warned := l.plan.Scenario, false
 	for {
 		select {
 		case <-slots:
@@ -148,8 +148,10 @@ func (l *local) tendLinks(ctx context.Context, slots <-chan struct{}) {
 		at := l.fabric.current.Load().At
 		// The second slot of lead covers the update that is prepared ahead.
 		err := l.fabric.ensure(min(at+2*s.Slot+roundLength, s.Duration-1))
-		if err = errors.Join(err, l.fabric.retire(at)); err != nil {
-			l.out.flaw(fmt.Sprintf("at %s: %s", at, brief(err)), adviceUpdate)
+		// No packet has met these links. If one is still missing when it is due, that update fails.
+		if err = errors.Join(err, l.fabric.retire(at)); err != nil && !warned {
+			l.out.notice(fmt.Sprintf("warning: at %s, making or removing links that are not in use failed: %s", at, brief(err)))
+			warned = true
 		}
 		l.sky.Forget(at - keepIdle)
 	}

@@ -41,10 +41,14 @@ func TestTwoHosts(t *testing.T) {
 	if a, b := harness.Ask[action.NodeAnswer](l.User, "node", near), harness.Ask[action.NodeAnswer](l.User, "node", far); a.Host != "host1" || b.Host != "host2" {
 		t.Fatalf("%s is on %q, and %s on %q", near, a.Host, far, b.Host)
 	}
+	t.Log("packets that are split and merged between the hosts")
+	splitAndMerge(l)
 	t.Log("against one host")
 	compareWithOneHost(t, l)
 	t.Log("commands on the other host")
 	reachFarNode(t, l)
+	t.Log("packets that are lost between the hosts")
+	loseOnTheUnderlay(t, l)
 	t.Log("a host that is cut off")
 	cutOff(t, l, out)
 }
