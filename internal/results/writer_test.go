@@ -13,6 +13,7 @@ import (
 
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
+	"github.com/phoenix-testbed/testbed/internal/testenv"
 )
 
 const sampleYAML = `
@@ -201,7 +202,7 @@ func TestConcurrentWriters(t *testing.T) {
 func TestFullDiskIsStickyAndLeavesAFailedRun(t *testing.T) {
 	full, err := os.OpenFile("/dev/full", os.O_WRONLY, 0)
 	if err != nil {
-		t.Skip(err)
+		testenv.Lacking(t, "needs /dev/full: %v", err)
 	}
 	defer full.Close()
 	w, tasks := create(t), sampleTasks()

@@ -3,54 +3,12 @@
 package testenv
 
 import (
-	"context"
-	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"runtime"
 	"testing"
 	"time"
 )
-
-// Lacking ends a test that cannot run on this machine.
-func Lacking(t testing.TB, format string, args ...any) {
-	t.Helper()
-	reason := fmt.Sprintf(format, args...)
-	if os.Getenv("CI") != "" {
-		t.Fatalf("CI must run this test, but it %s", reason)
-	}
-	t.Skip(reason)
-}
-
-// Root ends the test unless it runs as root on Linux.
-func Root(t testing.TB) {
-	t.Helper()
-	if runtime.GOOS != "linux" || os.Geteuid() != 0 {
-		Lacking(t, "needs root on Linux")
-	}
-}
-
-// Program returns the path of an installed program.
-func Program(t testing.TB, name string) string {
-	t.Helper()
-	path, err := exec.LookPath(name)
-	if err != nil {
-		Lacking(t, "needs %s on the PATH", name)
-	}
-	return path
-}
-
-// Docker ends the test unless it runs as root and a Docker engine answers.
-func Docker(t testing.TB) {
-	t.Helper()
-	Root(t)
-	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
-	defer cancel()
-	if err := exec.CommandContext(ctx, Program(t, "docker"), "version").Run(); err != nil {
-		Lacking(t, "needs a Docker engine: %v", err)
-	}
-}
 
 // Repo returns a path below the root of the repository.
 func Repo(parts ...string) string {
@@ -64,7 +22,7 @@ func Shared(t testing.TB, parts ...string) string {
 	t.Helper()
 	path := Repo(append([]string{"..", "shared", "data"}, parts...)...)
 	if _, err := os.Stat(path); err != nil {
-		t.Skipf("needs public sample data: %v", err)
+		skip(t, need{what: "needs the public sample files in ../shared/data"})
 	}
 	return path
 }

@@ -42,9 +42,7 @@ type equator struct {
 }
 
 func TestDataPath(t *testing.T) {
-	for _, program := range []string{"iperf3", "ping", "traceroute", "tshark"} {
-		testenv.Program(t, program)
-	}
+	testenv.Programs(t, "iperf3", "ping", "traceroute", "tshark")
 	u := harness.New(t)
 	u.Up("native", equatorScenario+handoverStations(u))
 	run := func(name string, check func(equator)) {

@@ -34,8 +34,7 @@ nodes:
 `
 
 func TestOwnSoftwareOnBothRuntimes(t *testing.T) {
-	testenv.Program(t, "ping")
-	testenv.Program(t, "traceroute")
+	testenv.Programs(t, "awk", "ping", "traceroute")
 	for _, runtime := range []string{"native", "docker"} {
 		t.Run(runtime, func(t *testing.T) {
 			u := harness.New(t)
@@ -154,7 +153,13 @@ func TestAnUnprivilegedUserRunsALoneBinary(t *testing.T) {
 	do("on the native runtime", "up", file, "--set", "scheduler=local", "--detach", "--out", "out")
 	run := stateOf(u, "trio")
 	do(`"status": "on_time"`, "inject", "--from", "sat-0-0", "--to", "sat-0-1", "--size", "1MB", "--compute", "10ms", "--wait", "--json")
-	do("name: trio", "exec", "-t", "sat-0-0", "--", "sh", "-c", "ping -c 1 -W 30 sat-0-2 && cat /etc/trio.yaml")
+	do("name: trio", "exec", "-t", "sat-0-0", "--", "sh", "-c", "cat /etc/trio.yaml")
+	t.Run("a node's programs may open raw sockets", func(t *testing.T) {
+		testenv.Program(t, "ping")
+		if out, err := as(binary, "exec", "sat-0-0", "--", "ping", "-c", "1", "-W", "30", "sat-0-2"); err != nil {
+			t.Errorf("ping: %v\n%s", err, out)
+		}
+	})
 	do("Results are in", "down")
 	expectNothingLeft(t, u, "native", run)
 }

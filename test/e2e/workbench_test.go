@@ -72,10 +72,14 @@ func TestWorkbenchOnALiveRun(t *testing.T) {
 	if len(node.Neighbors) != 2 || node.Neighbors[0].Interface == "" || node.Battery == nil || node.MemoryBytes == 0 {
 		t.Errorf("node: %+v", node)
 	}
-	testenv.Program(t, "ping")
-	if text := u.Do("exec", "sat-0-0", "--", "ping", "-6", "-c", "1", "-W", "30", "sat-0-3"); !strings.Contains(text, harness.Ask[action.NodeAnswer](u, "node", "sat-0-3").Address6) {
-		t.Errorf("ping -6: %s", text)
-	}
+	u.Do("exec", "sat-0-0", "--", "true")
+	address6 := harness.Ask[action.NodeAnswer](u, "node", "sat-0-3").Address6
+	t.Run("a name resolves to an IPv6 address that answers", func(t *testing.T) {
+		testenv.Program(t, "ping")
+		if ping := u.Try("exec", "sat-0-0", "--", "ping", "-6", "-c", "1", "-W", "30", "sat-0-3"); ping.Code != 0 || !strings.Contains(ping.Stdout, address6) {
+			t.Errorf("ping -6: %+v", ping)
+		}
+	})
 
 	// Each disturbance must move the packets as well as the model.
 	for _, step := range []struct {

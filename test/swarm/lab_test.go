@@ -49,9 +49,7 @@ type lab struct {
 
 func newLab(t testing.TB, hosts int) *lab {
 	testenv.Root(t)
-	for _, program := range []string{"dockerd", "docker", "ip"} {
-		testenv.Program(t, program)
-	}
+	testenv.Programs(t, "dockerd", "docker", "ip", "nsenter", "ps", "unshare")
 	// A socket's path must be short, and that of t.TempDir is not.
 	dir, err := os.MkdirTemp("/tmp", "lab")
 	if err != nil {
