@@ -57,7 +57,7 @@ func TestPhoenixOffloadsFromEclipseWithOrWithoutTheCentre(t *testing.T) {
 				return nil
 			})
 			if name == "without" && get[orbitsJSON](l, source, "orbits").Published {
-				t.Error("it has orbit sets from a centre that does not exist")
+				t.Error("it has heard from a centre that does not exist")
 			}
 		})
 	}

@@ -196,10 +196,10 @@ func (a *agent) getOrbits(ctx context.Context) (*orbitsJSON, error) {
 	if !a.isSatellite() {
 		return nil, errNoProcessor
 	}
-	planes, known, err := a.planes(ctx)
-	answer := &orbitsJSON{Plane: a.setup.Satellite.Plane, Published: known, Planes: []planeJSON{}}
+	planes, published, err := a.planes(ctx)
+	answer := &orbitsJSON{Plane: a.setup.Satellite.Plane, Published: published, Planes: []planeJSON{}}
 	for _, p := range planes {
-		answer.Planes = append(answer.Planes, planeJSON{p.Size, record.Time{Value: p.Sunlit, Known: known}, record.Time{Value: p.Demand, Known: known}, p.Set})
+		answer.Planes = append(answer.Planes, planeJSON{p.Size, record.At(p.Sunlit), record.At(p.Demand), p.Set})
 	}
 	return answer, err
 }

@@ -74,11 +74,11 @@ func (a *agent) startCenter(ctx context.Context) (err error) {
 
 func (a *agent) runCenter(audience []wire.Peer) {
 	run, err := a.runClock()
-	for from := time.Duration(0); err == nil; {
+	for n := int64(1); err == nil; n++ {
 		for range publishRounds {
 			a.broadcast(audience)
 		}
-		from += a.setup.Satellite.Period
+		from := a.periodStart(n)
 		if err = run.SleepUntil(a.ctx, from); err == nil {
 			audience, err = a.assign(from)
 		}

@@ -48,9 +48,10 @@ type lab struct {
 	conditions topology.Conditions
 	lastID     uint64
 
-	mu     sync.Mutex
-	events []record.TaskEvent
-	lost   []string
+	mu      sync.Mutex
+	events  []record.TaskEvent
+	lost    []string
+	notices []string
 }
 
 type labOptions struct {
@@ -98,6 +99,7 @@ func newLab(t *testing.T, options labOptions) *lab {
 		Snapshot: func() *topology.Snapshot { return snapshot },
 		OnTask:   func(e record.TaskEvent) { l.mu.Lock(); l.events = append(l.events, e); l.mu.Unlock() },
 		OnLost:   func(node string) { l.mu.Lock(); l.lost = append(l.lost, node); l.mu.Unlock() },
+		OnNotice: func(text string) { l.mu.Lock(); l.notices = append(l.notices, text); l.mu.Unlock() },
 	})
 	if err != nil {
 		t.Fatal(err)

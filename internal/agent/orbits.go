@@ -5,20 +5,21 @@ package agent
 import (
 	"context"
 	"sync"
-	"sync/atomic"
+	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/agent/wire"
 	"github.com/phoenix-testbed/testbed/internal/policy"
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
-// orbits holds what a satellite last heard from the mission centre.
+// orbits holds a satellite's orbit sets.
 type orbits struct {
-	mu      sync.Mutex
-	latest  *wire.Orbits
-	layout  atomic.Pointer[wire.Orbits]
-	waited  bool          // a decision has waited for the centre
-	arrival chan struct{} // closed by the first publication, if one waits
+	fetching sync.Mutex   // held while looking for the sets of a period; guards stored
+	stored   *wire.Orbits // the last that came from the hub
+
+	mu      sync.Mutex    // guards the rest, and is never held while waiting
+	latest  *wire.Orbits  // the last that came from the mission centre
+	arrival chan struct{} // closed and dropped when latest is replaced
 }
 
 func (o *orbits) accept(published *wire.Orbits, plane int) bool {
@@ -27,58 +28,95 @@ func (o *orbits) accept(published *wire.Orbits, plane int) bool {
 	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.latest == nil && o.arrival != nil {
-		close(o.arrival)
-	}
-	if o.latest == nil || published.From >= o.latest.From {
+	if o.latest == nil || published.From > o.latest.From {
 		o.latest = published
+		if o.arrival != nil {
+			close(o.arrival)
+			o.arrival = nil
+		}
 	}
 	return true
 }
 
-// planes returns what the mission centre has published or, while that is out
-// of reach, planes that each keep to themselves.
+// published returns the centre's publication for the period from a time on, or
+// else a channel that closes when the next arrives.
+func (o *orbits) published(from time.Duration) (*wire.Orbits, <-chan struct{}) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.latest != nil && o.latest.From >= from {
+		return o.latest, nil
+	}
+	if o.arrival == nil {
+		o.arrival = make(chan struct{})
+	}
+	return nil, o.arrival
+}
+
+// periodStart returns when the orbit sets of the nth orbital period take effect.
+// It rounds up to the simulator's step, since Algorithm 1 can choose other
+// planes for a period that starts a moment later.
+func (a *agent) periodStart(n int64) time.Duration {
+	step := min(a.setup.Slot, time.Second)
+	return (time.Duration(n)*a.setup.Satellite.Period + step - 1).Truncate(step)
+}
+
+// currentPeriod returns the start of the orbital period that is under way.
+func (a *agent) currentPeriod() time.Duration {
+	now := max(a.now(), 0)
+	n := int64(now / a.setup.Satellite.Period)
+	if a.periodStart(n) > now {
+		n--
+	}
+	return a.periodStart(n)
+}
+
+// planes returns the orbit sets of this period, and whether the mission centre
+// sent them. If it does not answer, the hub gives the same sets, as if they had
+// been loaded beforehand. So at most one caller a period waits for the centre.
 func (a *agent) planes(ctx context.Context) (planes []phoenix.Plane, published bool, err error) {
 	if !policy.UsesPlanes(a.setup.Scheduler) {
 		return nil, false, nil
 	}
-	if planes := a.publishedPlanes(ctx); planes != nil {
-		return planes, true, nil
+	o := &a.orbits
+	o.fetching.Lock()
+	defer o.fetching.Unlock()
+	from := a.currentPeriod()
+	if heard, _ := o.published(from); heard != nil {
+		return heard.Planes, true, nil
 	}
-	layout := a.orbits.layout.Load()
-	if layout == nil {
-		if layout, err = wire.Call[*wire.Orbits](ctx, a.hub, &wire.AskLayout{}); err != nil {
-			return nil, false, err
-		}
-		a.orbits.layout.Store(layout)
+	if o.stored != nil && o.stored.From >= from {
+		return o.stored.Planes, false, nil
 	}
-	return layout.Planes, false, nil
+	if heard := a.askCenter(ctx, from); heard != nil {
+		return heard.Planes, true, nil
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, false, err
+	}
+	stored, err := wire.Call[*wire.Orbits](ctx, a.hub, &wire.AskStoredOrbits{From: from})
+	if err != nil {
+		return nil, false, err
+	}
+	o.stored = stored
+	return stored.Planes, false, nil
 }
 
-// publishedPlanes returns the mission centre's last publication, or nil. If that
-// is missing or out of date it asks for the next caller's sake. Only the first
-// caller ever waits for the answer, because the centre may stay out of reach.
-func (a *agent) publishedPlanes(ctx context.Context) []phoenix.Plane {
-	now := a.now()
-	o := &a.orbits
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if o.latest == nil || now >= o.latest.From+a.setup.Satellite.Period {
-		if a.sendDatagram(&wire.AskOrbits{}, agentAt(a.setup.Center)) && o.latest == nil && !o.waited {
-			arrival := make(chan struct{})
-			o.waited, o.arrival = true, arrival
-			o.mu.Unlock()
-			wait, cancel := context.WithTimeout(ctx, a.pace.Wall(queryTimeout))
-			select {
-			case <-arrival:
-			case <-wait.Done():
-			}
-			cancel()
-			o.mu.Lock()
-		}
-	}
-	if o.latest == nil {
+// askCenter returns nil at once if there is no route.
+func (a *agent) askCenter(ctx context.Context, from time.Duration) *wire.Orbits {
+	if !a.sendDatagram(&wire.AskOrbits{}, agentAt(a.setup.Center)) {
 		return nil
 	}
-	return o.latest.Planes
+	wait, cancel := context.WithTimeout(ctx, a.pace.Wall(queryTimeout))
+	defer cancel()
+	for {
+		heard, arrival := a.orbits.published(from)
+		if heard != nil {
+			return heard
+		}
+		select {
+		case <-arrival:
+		case <-wait.Done():
+			return nil
+		}
+	}
 }

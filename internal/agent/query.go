@@ -23,6 +23,8 @@ const queryTimeout = time.Second
 const maxDatagram = 65507
 
 type queries struct {
+	told sync.Once // that one went unanswered
+
 	mu     sync.Mutex
 	last   uint64
 	rounds map[uint64]chan phoenix.State
@@ -149,6 +151,9 @@ func (a *agent) ask(ctx context.Context, nodes []phoenix.Node) []phoenix.State {
 		if state, ok := heard[node]; ok {
 			states = append(states, state)
 		}
+	}
+	if len(states) < len(nodes) && ctx.Err() == nil {
+		a.queries.told.Do(func() { a.hub.Send(&wire.Unanswered{Asked: len(nodes), Missing: len(nodes) - len(states)}) })
 	}
 	return states
 }

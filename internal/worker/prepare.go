@@ -66,7 +66,7 @@ func (l *local) open(ctx context.Context, plan Plan) (prepared Prepared, err err
 	}
 	l.hub, err = hub.New(hub.Config{
 		Dir: l.dir.Shared(), Scenario: s, Sky: l.sky, Nodes: l.mine, Batteries: plan.Batteries,
-		Snapshot: l.fabric.current.Load, OnTask: l.out.task, OnLost: l.agentLost,
+		Snapshot: l.fabric.current.Load, OnTask: l.out.task, OnLost: l.agentLost, OnNotice: l.out.notice,
 		SizePackets: func(id topology.NodeID, slowestBps int64) error {
 			return l.fabric.spaces[id].SizeTCPPackets(slowestBps)
 		},

@@ -118,13 +118,11 @@ func (h *Hub) askDemand(link *link, from time.Duration) (*wire.Orbits, error) {
 	return &wire.Orbits{From: from, Planes: planes}, h.plausible(from)
 }
 
-func (h *Hub) layout() *wire.Orbits {
-	h.demand.mu.Lock()
-	from := h.demand.from // any period will do, and this one is at hand
-	h.demand.mu.Unlock()
-	planes := h.planes(from)
-	for i := range planes {
-		planes[i].Sunlit, planes[i].Demand, planes[i].Set = 0, 0, []int{i}
+// storedOrbits gives a satellite what the centre would have sent it.
+func (h *Hub) storedOrbits(link *link, from time.Duration) (*wire.Orbits, error) {
+	if err := h.plausible(from); err != nil {
+		return nil, err
 	}
-	return &wire.Orbits{Planes: planes}
+	h.noteStoredOrbits(link)
+	return &wire.Orbits{From: from, Planes: h.planes(from)}, nil
 }

@@ -43,18 +43,20 @@ type Config struct {
 	// cross, in wall time, and 0 once it has none.
 	SizePackets func(node topology.NodeID, slowestBps int64) error
 
-	// These two are called from many goroutines, and must return quickly.
-	OnTask func(record.TaskEvent)
-	OnLost func(node string) // an agent that was ready has gone
+	// These are called from many goroutines, and must return quickly.
+	OnTask   func(record.TaskEvent)
+	OnLost   func(node string) // an agent that was ready has gone
+	OnNotice func(text string) // for the user
 }
 
 // Hub serves the agents of one host.
 type Hub struct {
-	config Config
-	pace   clock.Clock // has no epoch: it converts spans only
-	links  map[topology.NodeID]*link
-	demand demand
-	paths  paths
+	config  Config
+	pace    clock.Clock // has no epoch: it converts spans only
+	links   map[topology.NodeID]*link
+	demand  demand
+	paths   paths
+	notices notices
 
 	ctx   context.Context // ends with Close
 	close context.CancelFunc

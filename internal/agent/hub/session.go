@@ -90,6 +90,8 @@ func (s *session) Notice(m wire.Message) {
 		}
 	case *wire.Offset:
 		link.offset.Store(m)
+	case *wire.Unanswered:
+		h.noteUnanswered(link, m)
 	}
 }
 
@@ -125,8 +127,8 @@ func (s *session) Answer(ctx context.Context, m wire.Message) (wire.Message, err
 		return h.path(ctx, link, m)
 	case *wire.AskDemand:
 		return h.askDemand(link, m.From)
-	case *wire.AskLayout:
-		return h.layout(), nil
+	case *wire.AskStoredOrbits:
+		return h.storedOrbits(link, m.From)
 	}
 	return nil, fmt.Errorf("the hub does not answer %T", m)
 }

@@ -2,7 +2,7 @@ package wire
 
 // Protocol changes whenever a message does. An agent on a device may come from
 // another build than its hub.
-const Protocol = 1
+const Protocol = 2
 
 // Socket is the name of the hub's Unix socket in the folder shared into every node.
 const Socket = "hub.sock"
@@ -23,8 +23,8 @@ var kinds = []kind{
 	kindFor[Hello](), kindFor[Refusal](), kindFor[Done](), kindFor[Setup](),
 	kindFor[AskTime](), kindFor[Time](), kindFor[Offset](),
 	kindFor[AskBriefing](), kindFor[Briefing](), kindFor[Lookup](), kindFor[Peers](),
-	kindFor[AskSurroundings](), kindFor[Surroundings](), kindFor[AskDemand](), kindFor[AskLayout](),
-	kindFor[Event](), kindFor[Load](),
+	kindFor[AskSurroundings](), kindFor[Surroundings](), kindFor[AskDemand](), kindFor[AskStoredOrbits](),
+	kindFor[Event](), kindFor[Load](), kindFor[Unanswered](),
 	kindFor[Inject](), kindFor[Outage](), kindFor[Replan](), kindFor[Publish](), kindFor[Stop](),
 	kindFor[Ping](), kindFor[Echoes](), kindFor[Perf](), kindFor[AskQueue](), kindFor[Queue](),
 	kindFor[Offer](), kindFor[Resume](), kindFor[Flood](), kindFor[Goodput](),

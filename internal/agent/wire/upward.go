@@ -203,11 +203,16 @@ type AskDemand struct{ From time.Duration }
 
 func (m *AskDemand) code(c *coder) { number(c, &m.From) }
 
-// AskLayout asks for the planes as they are without the mission centre: each
-// keeps to itself. The answer is Orbits.
-type AskLayout struct{}
+// AskStoredOrbits asks for the orbit sets of the period from a time on, for a
+// satellite that the mission centre does not reach. The answer is Orbits.
+type AskStoredOrbits struct{ From time.Duration }
 
-func (*AskLayout) code(*coder) {}
+func (m *AskStoredOrbits) code(c *coder) { number(c, &m.From) }
+
+// Unanswered reports the first round of queries in which some peers were silent.
+type Unanswered struct{ Asked, Missing int }
+
+func (m *Unanswered) code(c *coder) { number(c, &m.Asked); number(c, &m.Missing) }
 
 // Event is a record.TaskEvent of the sender's.
 type Event struct {
