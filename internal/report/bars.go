@@ -18,6 +18,12 @@ type bar struct {
 	inside, above  string
 }
 
+// pale mixes a colour with white.
+func pale(c color.RGBA) color.RGBA {
+	mix := func(part uint8) uint8 { return 0xff - (0xff-part)/3 }
+	return color.RGBA{mix(c.R), mix(c.G), mix(c.B), c.A}
+}
+
 // Plot implements plot.Plotter.
 func (b bar) Plot(c draw.Canvas, p *plot.Plot) {
 	toX, toY := p.Transforms(&c)

@@ -15,8 +15,10 @@ func (s *study) fidelityFigures(runs []*run) []*figure {
 		"Each point is one probe of a sample path during the run.", "Expected (ms)", "Measured (ms)")
 	var slots []*figure
 	for _, r := range runs {
-		if p := r.Prediction; p != nil {
-			transfers.scatter(fmt.Sprintf("%s: median error %.1f %%", r.legend(), p.MedianErrorPct), r.transfers, s.pen(r.series))
+		if p := r.Prediction; p != nil && len(r.transfers) > 0 {
+			transfers.scatter(r.legend(), r.transfers, s.pen(r.series))
+			// An entry of its own, since both are too long for one row.
+			transfers.legend = append(transfers.legend, key{label: p.String()})
 		}
 		probes.scatter(r.legend(), r.probes, s.pen(r.series))
 		slots = append(slots, slotTiming(r))

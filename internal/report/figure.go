@@ -60,7 +60,7 @@ type figure struct {
 
 type key struct {
 	label string
-	mark  plot.Thumbnailer
+	mark  plot.Thumbnailer // nil for more about the entry before
 }
 
 func textStyle(size vg.Length) text.Style {
@@ -107,7 +107,9 @@ func (f *figure) draw(canvas vg.Canvas) {
 	style.YAlign = text.YCenter
 	for i, entry := range f.legend {
 		corner := vg.Point{X: places[i].X, Y: c.Max.Y - margin - places[i].Y - 8}
-		entry.mark.Thumbnail(&draw.Canvas{Canvas: canvas, Rectangle: vg.Rectangle{Min: corner, Max: corner.Add(vg.Point{X: markWidth, Y: 7})}})
+		if entry.mark != nil {
+			entry.mark.Thumbnail(&draw.Canvas{Canvas: canvas, Rectangle: vg.Rectangle{Min: corner, Max: corner.Add(vg.Point{X: markWidth, Y: 7})}})
+		}
 		c.FillText(style, corner.Add(vg.Point{X: markWidth + 3, Y: 4.5}), entry.label)
 	}
 	f.plot.Draw(draw.Crop(c, margin, -2*margin, margin, -2*margin-height))

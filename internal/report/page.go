@@ -25,6 +25,7 @@ type page struct {
 	Title, Version  string
 	Runs            []*runView
 	Doubtful, Early []*runView // not faithful; faithful, but stopped early
+	Short           []*runView // too short to judge their deadlines
 	Emulated        bool
 	Tables          []table
 	Sections        []section
@@ -40,9 +41,16 @@ type section struct {
 }
 
 type table struct {
-	Title, Note string
-	Header      []string
-	Rows        [][]string
+	Title  string
+	Notes  []string
+	Header []string
+	Rows   [][]string
+}
+
+func (t *table) note(text string, applies bool) {
+	if applies && !slices.Contains(t.Notes, text) {
+		t.Notes = append(t.Notes, text)
+	}
 }
 
 type runView struct {
@@ -83,6 +91,9 @@ func newPage(s *study, folder string) *page {
 		} else if r.State != results.Complete {
 			p.Early = append(p.Early, view)
 		}
+		if r.Tasks.TooShort {
+			p.Short = append(p.Short, view)
+		}
 		if !slices.Contains(names, r.Scenario.Name) {
 			names = append(names, r.Scenario.Name)
 		}
@@ -91,7 +102,7 @@ func newPage(s *study, folder string) *page {
 	p.Title = shorten(strings.Join(names, ", "), 80)
 
 	if len(s.setups) > 1 {
-		for _, m := range metrics {
+		for _, m := range append(slices.Clip(metrics), pending) {
 			p.Tables = append(p.Tables, s.metricTable(m))
 		}
 	}
@@ -155,9 +166,9 @@ func (s *study) metricTable(m metric) table {
 		row[0] = label(s.dimensions, one.runs[0])
 		for _, r := range one.runs {
 			row[1+slices.Index(s.series, r.series)] = m.text(r)
-			if r.doubt() != "" {
-				t.Note = doubtNote
-			}
+			t.note(doubtNote, r.doubt() != "")
+			t.note(rangeNote, m.open(r))
+			t.note(orbitNote, m.name == meanPeakDoD.name && !r.CoversOrbit())
 		}
 		t.Rows = append(t.Rows, row)
 	}
@@ -167,7 +178,7 @@ func (s *study) metricTable(m metric) table {
 func overview(runs []*run) *table {
 	t := &table{Header: []string{
 		"Policy", "Mean peak DoD (%)", "Deepest (%)", "Ran empty", "Median life (years)",
-		"Tasks", "On time", "Late", "Failed", "Pending", "In eclipse", "Median completion",
+		"Tasks", "On time", "Late", "Failed", "Pending", "Missed (%)", "In eclipse", "Median completion",
 	}}
 	for _, r := range runs {
 		deepest, eclipse, completion := "–", "–", "–"
@@ -184,9 +195,11 @@ func overview(runs []*run) *table {
 		for _, count := range []int{r.Tasks.Created, r.Tasks.OnTime, r.Tasks.Late, r.Tasks.Failed, r.Tasks.Pending} {
 			row = append(row, strconv.Itoa(count))
 		}
-		if t.Rows = append(t.Rows, append(row, eclipse, completion)); r.doubt() != "" {
-			t.Note = doubtNote
-		}
+		t.Rows = append(t.Rows, append(row, missed.text(r), eclipse, completion))
+		t.note(doubtNote, r.doubt() != "")
+		t.note(rangeNote, missed.open(r))
+		t.note(orbitNote, !r.CoversOrbit())
+		t.note("The median completion covers only the tasks that finished.", r.Completion != nil && r.Completion.Count < r.Tasks.Created)
 	}
 	return t
 }

@@ -40,11 +40,24 @@ func (s *study) pen(series string) pen {
 }
 
 // legend carries the run's doubts, since a figure travels without the page.
-func (r *run) legend() string {
-	if doubt := r.doubt(); doubt != "" {
+func (r *run) legend() string { return r.legendWith(r.doubt()) }
+
+func (r *run) legendWith(doubt string) string {
+	if doubt != "" {
 		return shorten(r.series, 30) + " (" + doubt + ")"
 	}
 	return shorten(r.series, 30)
+}
+
+// taskDoubt is doubt for a figure of tasks, which many pending ones distort.
+func (r *run) taskDoubt() string {
+	switch doubt := r.doubt(); {
+	case !r.Tasks.TooShort:
+		return doubt
+	case doubt != "":
+		return doubt + ", too short"
+	}
+	return "too short"
 }
 
 func (r *run) doubt() string {
@@ -81,7 +94,7 @@ func cdf(satellites []results.Satellite, value func(results.Satellite) float64) 
 
 func shortRunNote(runs []*run) string {
 	if slices.ContainsFunc(runs, func(r *run) bool { return !r.CoversOrbit() }) {
-		return " A run shorter than an orbit does not see most satellites at their deepest."
+		return " " + orbitNote
 	}
 	return ""
 }
@@ -120,7 +133,7 @@ func (s *study) completion(runs []*run) *figure {
 	for _, r := range runs {
 		if len(r.completion) > 0 {
 			deadlineS = r.deadlineS
-			f.line(r.legend(), append(plotter.XYs{{X: r.completion[0].X}}, r.completion...), s.pen(r.series).line(), plotter.PostStep)
+			f.line(r.legendWith(r.taskDoubt()), append(plotter.XYs{{X: r.completion[0].X}}, r.completion...), s.pen(r.series).line(), plotter.PostStep)
 		}
 	}
 	if deadlineS > 0 && !slices.ContainsFunc(runs, func(r *run) bool { return r.Tasks.Created > 0 && r.deadlineS != deadlineS }) {
@@ -178,7 +191,7 @@ func decided(runs []*run) *figure {
 }
 
 func outcomes(runs []*run) *figure {
-	return stacked("deadlines", "Deadlines", "A pending task was unfinished at the end, with its deadline still ahead.", runs,
+	return stacked("deadlines", "Deadlines", "A pending task was unfinished at the end, with its deadline still ahead, and may yet miss it.", runs,
 		part{"on time", green, func(r *run) int { return r.Tasks.OnTime }},
 		part{"late", orange, func(r *run) int { return r.Tasks.Late }},
 		part{"failed", red, func(r *run) int { return r.Tasks.Failed }},
@@ -193,8 +206,8 @@ func stacked(name, title, caption string, runs []*run, parts ...part) *figure {
 	for _, r := range slices.Backward(runs) {
 		y, x := float64(len(labels)), 0.0
 		label := shorten(r.series, 22)
-		if r.doubt() != "" {
-			label += "\n(" + r.doubt() + ")"
+		if doubt := r.taskDoubt(); doubt != "" {
+			label += "\n(" + doubt + ")"
 		}
 		labels = append(labels, label)
 		for _, p := range parts {

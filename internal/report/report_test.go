@@ -178,7 +178,26 @@ func TestPageAndFigures(t *testing.T) {
 	}
 	text, err := exec.Command(testenv.Program(t, "pdftotext"), "-enc", "UTF-8", filepath.Join(out, "figures", "transfer-60-w.pdf"), "-").Output()
 	check(t, err)
-	contains(t, string(text), hostile, "not faithful", "median error 10.0 %", "Predicted (s)")
+	contains(t, string(text), hostile, "not faithful", "median error 10.0 %, 95th percentile 10.0 %, worst 10.0 %", "Predicted (s)")
+}
+
+func TestAShortRunIsMarkedInTablesAndFigures(t *testing.T) {
+	root := t.TempDir()
+	simulated(t, filepath.Join(root, "long"), "l2d2", "power.compute=30W")
+	w := start(t, filepath.Join(root, "short"), results.Simulated, "l2d2")
+	check(t, w.Task(record.Task{ID: 1, Created: record.At(0), Deadline: record.At(3 * time.Hour), Status: record.Pending}))
+	_, err := w.Close(results.End{At: 2 * time.Hour, Fidelity: record.Fidelity{OK: true}})
+	check(t, err)
+	made, err := Write(t.Context(), []string{root}, filepath.Join(root, "report"))
+	check(t, err)
+	page := readFile(t, made.Page)
+	contains(t, page, "Too short to judge deadlines", "--duration 36h", "<td>0 to 100</td>", "<td>50.00</td>", "Tasks pending at the end")
+	figure := func(name string) string { return readFile(t, root, "report", "figures", name+".svg") }
+	contains(t, figure("missed-by-computing-power"), "0 to 100", "still pending")
+	contains(t, figure("deadlines-60-w"), "too short")
+	if strings.Contains(page, "<td>0.00</td>") || strings.Contains(figure("deadlines-30-w"), "too short") {
+		t.Error("the short run shows no misses, or the long one is marked")
+	}
 }
 
 func TestKilledRunOpens(t *testing.T) {

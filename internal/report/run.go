@@ -146,6 +146,7 @@ func (r *run) readTasks(folder *results.Results) error {
 			transfers.add(task.PredictedTransfer.Value.Seconds(), task.Transfer.Value.Seconds())
 		}
 	})
+	r.Summary = folder.Summary // which the rows complete, if it is an older one
 	if shortest == longest {
 		r.deadlineS = longest
 	}

@@ -29,13 +29,22 @@ var (
 			}
 			return *r.Life.MedianYears, true
 		}}
-	missed = metric{"missed", "Missed deadlines", "Late or failed tasks (%)", "Of all tasks created.", 2,
+	missed = metric{"missed", "Missed deadlines", "Late or failed tasks (%)", "Of all tasks created. Those still pending at the end may add to it.", 2,
 		func(r *run) (float64, bool) { return r.Tasks.MissedPct, r.Tasks.Created > 0 }}
+	pending = metric{"pending", "Pending tasks", "Tasks pending at the end (%)", "", 1,
+		func(r *run) (float64, bool) { return r.Tasks.PendingPct, r.Tasks.Created > 0 }}
 
 	metrics = []metric{meanPeakDoD, medianLife, missed}
 )
 
-const doubtNote = "* partial or not faithful"
+const (
+	doubtNote = "* partial or not faithful"
+	rangeNote = "A range marks a run that is too short to judge: its pending tasks may yet miss."
+	orbitNote = "A run shorter than an orbit does not see most satellites at their deepest."
+)
+
+// open reports whether a run was too short to settle the metric.
+func (m metric) open(r *run) bool { return m.name == missed.name && r.Tasks.TooShort }
 
 // text never rounds a small value to zero, and stars one that is in doubt.
 func (m metric) text(r *run) string {
@@ -46,6 +55,9 @@ func (m metric) text(r *run) string {
 	text := fmt.Sprintf("%.*f", m.decimals, value)
 	if value > 0 && strings.Trim(text, "0.") == "" {
 		text = "<" + text[:len(text)-1] + "1"
+	}
+	if m.open(r) {
+		text = r.Tasks.Missed()
 	}
 	if r.doubt() != "" {
 		text += "*"
@@ -73,13 +85,23 @@ func (s *study) sweepFigure(w sweep, m metric) *figure {
 		for _, r := range one.runs {
 			if value, ok := m.value(r); ok {
 				x := float64(step) + (float64(slices.Index(series, r.series))-float64(len(series))/2)*width
-				f.plot.Add(bar{x0: x, x1: x + 0.92*width, y1: value, fill: s.pen(r.series).color(), above: m.text(r)})
+				top := bar{x0: x, x1: x + 0.92*width, y1: value, fill: s.pen(r.series).color()}
+				if m.open(r) {
+					f.plot.Add(top)
+					top.y0, top.y1, top.fill = value, value+r.Tasks.PendingPct, pale(top.fill)
+				}
+				top.above = m.text(r)
+				f.plot.Add(top)
 				f.series++
 			}
 		}
 	}
 	for _, name := range series {
 		f.legend = append(f.legend, key{shorten(name, 30), bar{fill: s.pen(name).color()}})
+	}
+	headroom := 1.18 // the values stand above the bars
+	if slices.ContainsFunc(runs, m.open) {
+		f.legend, headroom = append(f.legend, key{"pale: still pending, in a run too short to judge", bar{fill: pale(palette[6])}}), 1.3
 	}
 	if slices.ContainsFunc(runs, func(r *run) bool { return r.doubt() != "" }) {
 		f.plot.X.Label.Text += "   (" + doubtNote + ")"
@@ -88,8 +110,7 @@ func (s *study) sweepFigure(w sweep, m metric) *figure {
 		f.caption += shortRunNote(runs)
 	}
 	f.width = max(f.width, 60+vg.Length(len(labels))*max(widest+6, 10*vg.Length(len(series))))
-	// The values stand above the bars.
-	f.plot.Y.Min, f.plot.Y.Max = 0, cmp.Or(max(f.plot.Y.Max, 0)*1.18, 1)
+	f.plot.Y.Min, f.plot.Y.Max = 0, cmp.Or(max(f.plot.Y.Max, 0)*headroom, 1)
 	categories(&f.plot.X, labels)
 	return f
 }

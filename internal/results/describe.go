@@ -3,6 +3,7 @@ package results
 import (
 	"fmt"
 	"io"
+	"math"
 	"strconv"
 	"strings"
 	"time"
@@ -84,13 +85,26 @@ func (f *facts) tasks(s Summary) {
 		return
 	}
 	f.add("Tasks", "%d created: %d on time, %d late, %d failed, %d pending", t.Created, t.OnTime, t.Late, t.Failed, t.Pending)
+	f.deadlines(s)
 	f.add("Decisions", "%s ground, %s local, %s deferred, %s peer%s", d.Ground, d.Local, d.Deferred, d.Peer, rest(d.Undecided, "undecided"))
 	f.add("Processed", "%s on the ground, %s in sunlight, %s in eclipse%s", p.Ground, p.Sunlit, p.Eclipse, rest(p.Unprocessed, "not processed"))
 	f.spread("Completion", s.Completion, "finished task")
 	f.spread("Transfer", s.Transfer, "transfer")
 	if e := s.Prediction; e != nil {
-		f.add("Transfer", "the prediction is off by %.1f %% in the median, over %s", e.MedianErrorPct, count(e.Count, "transfer"))
+		f.add("Prediction", "%s, over %s", e, count(e.Count, "transfer"))
+		if e.MaxRatio > 0 {
+			f.add("Prediction", "no transfer took more than %.2f times its prediction", math.Ceil(100*e.MaxRatio)/100)
+		}
 	}
+}
+
+// String gives the tail of the error beside its median.
+func (p Prediction) String() string {
+	text := fmt.Sprintf("median error %.1f %%, 95th percentile %.1f %%", p.MedianErrorPct, p.P95ErrorPct)
+	if p.MaxRatio > 0 {
+		text += fmt.Sprintf(", worst %.1f %%", p.MaxErrorPct)
+	}
+	return text
 }
 
 func (f *facts) spread(topic string, s *Spread, of string) {

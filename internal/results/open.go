@@ -62,6 +62,7 @@ func ReadSummary(dir string) (Summary, error) {
 	if err != nil {
 		return Summary{}, fmt.Errorf("%s is not a testbed summary: %w; restore it or repeat the run", path, err)
 	}
+	summary.Tasks.judge() // an older summary has only the counts
 	return summary, nil
 }
 
@@ -118,8 +119,8 @@ func (r *Results) recount() error {
 			r.open = append(r.open, task)
 		}
 	}
-	counted.fill(&r.Summary)
 	r.Summary.TimeS = max(r.Summary.TimeS, seconds(saved.At.Value))
+	counted.fill(&r.Summary)
 	satellites, err := r.satelliteRows()
 	fillSatellites(&r.Summary, satellites)
 	return err
@@ -127,6 +128,7 @@ func (r *Results) recount() error {
 
 // Tasks calls visit for each task. It fails at the end if they do not add up
 // to the summary, as when a spreadsheet has dropped rows or moved decimal points.
+// Otherwise it completes an older summary with the figures that only the rows give.
 func (r *Results) Tasks(visit func(record.Task)) error {
 	var counted tally
 	each := func(task record.Task) {
@@ -139,9 +141,9 @@ func (r *Results) Tasks(visit func(record.Task)) error {
 	for _, task := range r.open {
 		each(task)
 	}
-	var got Summary
+	got, want := r.Summary, r.Summary
 	counted.fill(&got)
-	want := r.Summary
+	want.Tasks.TooShort, want.Tasks.EnoughDurationS = got.Tasks.TooShort, got.Tasks.EnoughDurationS
 	switch {
 	case got.Tasks != want.Tasks:
 		return r.mismatch(tasksFile, "the counts %+v", got.Tasks, want.Tasks)
@@ -151,6 +153,10 @@ func (r *Results) Tasks(visit func(record.Task)) error {
 		return r.mismatch(tasksFile, "a mean completion time of %g s", got.Completion.mean(), want.Completion.mean())
 	case !near(got.Transfer.mean(), want.Transfer.mean()):
 		return r.mismatch(tasksFile, "a mean transfer time of %g s", got.Transfer.mean(), want.Transfer.mean())
+	}
+	r.Summary.Tasks = got.Tasks
+	if want.Prediction != nil && want.Prediction.MaxRatio == 0 && got.Prediction != nil {
+		r.Summary.Prediction = got.Prediction
 	}
 	return nil
 }

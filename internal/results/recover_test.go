@@ -42,11 +42,11 @@ func TestKillAtAnyByte(t *testing.T) {
 		write(t, dir, tasksFile, kept+later[:cut])
 		write(t, dir, slotsFile, slotsHeader+"1,3,2.5,0\n2,")
 		write(t, dir, temporaryName(summaryFile), "{")
-		want := Tasks{Created: 3, OnTime: 1, Late: 1, Pending: 1, MissedPct: 33.333}
+		want := Tasks{Created: 3, OnTime: 1, Late: 1, Pending: 1, MissedPct: 33.333, PendingPct: 33.333, TooShort: true, EnoughDurationS: 3600}
 		if cut == len(later) {
 			want = Tasks{Created: 4, OnTime: 2, Late: 1, Failed: 1, MissedPct: 50}
 		} else if cut >= first {
-			want.OnTime, want.Pending = 2, 0
+			want = Tasks{Created: 3, OnTime: 2, Late: 1, MissedPct: 33.333}
 		}
 		for _, state := range []State{Running, Failed, Failed} {
 			folder, err := Open(dir)

@@ -108,6 +108,11 @@ type Tasks struct {
 	Failed    int     `json:"failed"`
 	Pending   int     `json:"pending"`
 	MissedPct float64 `json:"missed_pct"` // late or failed, of those created
+
+	// Each pending task may yet miss, so MissedPct says little if there are many.
+	PendingPct      float64 `json:"pending_pct"`
+	TooShort        bool    `json:"too_short"`
+	EnoughDurationS float64 `json:"enough_duration_s,omitempty"` // if TooShort, a duration that should do
 }
 
 // Share is a number of tasks, and its percentage of all that were created.
@@ -149,6 +154,8 @@ type Prediction struct {
 	Count          int     `json:"count"`
 	MedianErrorPct float64 `json:"median_error_pct"`
 	P95ErrorPct    float64 `json:"p95_error_pct"`
+	MaxErrorPct    float64 `json:"max_error_pct"`
+	MaxRatio       float64 `json:"max_ratio"` // the largest measured / predicted; 0 in a summary from before these two
 }
 
 // DoD describes the peak depth of discharge of the satellites that reported one.

@@ -2,6 +2,7 @@ package results
 
 import (
 	"math"
+	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/record"
 )
@@ -14,6 +15,9 @@ type tally struct {
 	completion Histogram
 	transfer   Histogram
 	errorPct   Histogram
+	maxRatio   float64       // of measured to predicted transfer time
+	allowed    time.Duration // the most that a pending task had
+	firstDue   time.Duration // the earliest deadline
 }
 
 // CompletionS returns the seconds from a task's creation to its end, if it got there.
@@ -23,7 +27,9 @@ func CompletionS(task record.Task) (float64, bool) {
 }
 
 func (t *tally) add(task record.Task) {
-	t.tasks.Created++
+	if t.tasks.Created++; t.tasks.Created == 1 || task.Deadline.Value < t.firstDue {
+		t.firstDue = task.Deadline.Value
+	}
 	switch task.Status {
 	case record.OnTime:
 		t.tasks.OnTime++
@@ -33,6 +39,7 @@ func (t *tally) add(task record.Task) {
 		t.tasks.Failed++
 	case record.Pending:
 		t.tasks.Pending++
+		t.allowed = max(t.allowed, task.Deadline.Value-task.Created.Value)
 	}
 	t.decision(task).Count++
 	t.place(task).Count++
@@ -46,7 +53,11 @@ func (t *tally) add(task record.Task) {
 	measured := seconds(task.Transfer.Value)
 	t.transfer.Add(measured)
 	if task.PredictedTransfer.Known && measured > 0 {
-		t.errorPct.Add(100 * math.Abs(seconds(task.PredictedTransfer.Value)-measured) / measured)
+		predicted := seconds(task.PredictedTransfer.Value)
+		t.errorPct.Add(100 * math.Abs(predicted-measured) / measured)
+		if predicted > 0 {
+			t.maxRatio = max(t.maxRatio, measured/predicted)
+		}
 	}
 }
 
@@ -79,10 +90,15 @@ func (t *tally) place(task record.Task) *Share {
 	return &t.processed.Unprocessed
 }
 
+// fill needs the summary's TimeS.
 func (t *tally) fill(s *Summary) {
 	pct := func(count int) float64 { return round(100*float64(count)/float64(max(t.tasks.Created, 1)), 3) }
 	s.Tasks, s.Decisions, s.Processed = t.tasks, t.decisions, t.processed
 	s.Tasks.MissedPct = pct(t.tasks.Late + t.tasks.Failed)
+	s.Tasks.TooShort = t.tasks.Pending > 0 && s.TimeS <= seconds(t.firstDue) // no task could be late yet
+	if s.Tasks.judge(); s.Tasks.TooShort {
+		s.Tasks.EnoughDurationS = enoughDurationS(t.allowed, s.TimeS)
+	}
 	d, p := &s.Decisions, &s.Processed
 	for _, share := range []*Share{
 		&d.Ground, &d.Local, &d.Deferred, &d.Peer, &d.Undecided,
@@ -92,6 +108,9 @@ func (t *tally) fill(s *Summary) {
 	}
 	s.Completion, s.Transfer, s.Prediction = t.completion.spread(), t.transfer.spread(), nil
 	if t.errorPct.count > 0 {
-		s.Prediction = &Prediction{t.errorPct.count, t.errorPct.percentile(50), t.errorPct.percentile(95)}
+		s.Prediction = &Prediction{
+			Count: t.errorPct.count, MedianErrorPct: t.errorPct.percentile(50), P95ErrorPct: t.errorPct.percentile(95),
+			MaxErrorPct: round(t.errorPct.max, 6), MaxRatio: round(t.maxRatio, 6),
+		}
 	}
 }

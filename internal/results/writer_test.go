@@ -113,11 +113,12 @@ func TestMetricsOfAWorkedExample(t *testing.T) {
 	dir, s := sampleRun(t)
 	equal(t, "state", s.State, Complete)
 	equal(t, "setup", s.SetupS, 1.5)
-	equal(t, "tasks", s.Tasks, Tasks{Created: 8, OnTime: 3, Late: 2, Failed: 1, Pending: 2, MissedPct: 37.5})
+	equal(t, "tasks", s.Tasks, Tasks{Created: 8, OnTime: 3, Late: 2, Failed: 1, Pending: 2, MissedPct: 37.5,
+		PendingPct: 25, TooShort: true, EnoughDurationS: 4 * 3600})
 	equal(t, "decisions", s.Decisions, Decisions{Share{2, 25}, Share{1, 12.5}, Share{2, 25}, Share{2, 25}, Share{1, 12.5}})
 	equal(t, "processed", s.Processed, Processed{Share{1, 12.5}, Share{2, 25}, Share{1, 12.5}, Share{4, 50}})
 	equal(t, "completion of 3, 10, 193 and 394.5 s", *s.Completion, Spread{4, 150.125, 10, 394.5, 394.5, 394.5})
-	equal(t, "errors of 5, 10 and 20 %", *s.Prediction, Prediction{3, 10, 20})
+	equal(t, "errors of 5, 10 and 20 %", *s.Prediction, Prediction{3, 10, 20, 20, 1.25})
 	equal(t, "DoD", s.DoD, DoD{MeanPeakPct: 50, MaxPct: 100, Satellites: 3, Emptied: 1, EmptyS: 90})
 	equal(t, "sunlit", s.Sunlit, Sunlit{Mean: 0.75, Min: 0.5, Max: 1})
 	// A full discharge lasts 2731.7 cycles and half of one 9802, at 5739 s an orbit.
@@ -224,7 +225,7 @@ func TestFullDiskIsStickyAndLeavesAFailedRun(t *testing.T) {
 			t.Errorf("state %s, error %q, fidelity %+v", s.State, s.Error, s.Fidelity)
 		}
 	}
-	equal(t, "tasks on the disk", folder.Summary.Tasks, Tasks{Created: 3, OnTime: 1, Pending: 2})
+	equal(t, "tasks on the disk", folder.Summary.Tasks, Tasks{Created: 3, OnTime: 1, Pending: 2, PendingPct: 66.667, TooShort: true, EnoughDurationS: 3600})
 	check(t, folder.Tasks(func(record.Task) {}))
 }
 
