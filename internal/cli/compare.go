@@ -38,7 +38,7 @@ func newCompareCommand() *cobra.Command {
 			"With nothing to vary, it compares all policies.",
 		Example: "  testbed compare oneweb-winter --duration 4h\n" +
 			"  testbed compare paper-starlink --policies phoenix,oec --seasons --out seasons\n" +
-			"  testbed compare oneweb-winter --power 30,50,60 --vary links.isl.rate=100Mbps,1Gbps",
+			"  testbed compare oneweb-winter --duration 2h --power 30,50,60 --vary links.isl.rate=100Mbps,1Gbps",
 		Args: cobra.ExactArgs(1),
 		RunE: func(command *cobra.Command, args []string) error { return f.run(command, args[0]) },
 	}
@@ -80,6 +80,11 @@ func (f *compareFlags) run(command *cobra.Command, name string) error {
 	if err := results.CheckFree(dir); err != nil {
 		return usage(err)
 	}
+	overloads, err := comparison.Overloads(command.Context())
+	if err != nil {
+		return err
+	}
+	printWarnings(stderr, overloads)
 
 	fmt.Fprintf(stderr, "Comparing %d combinations, %d at a time\n", len(cells), min(f.jobs, len(cells)))
 	var done atomic.Int64
@@ -88,6 +93,7 @@ func (f *compareFlags) run(command *cobra.Command, name string) error {
 	stop()
 	if f.asJSON {
 		err = errors.Join(err, printJSON(command.OutOrStdout(), rows))
+		printWarnings(stderr, compare.Caveats(rows))
 	} else {
 		err = errors.Join(err, compare.WriteTable(command.OutOrStdout(), rows))
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/phoenix-testbed/testbed/internal/capacity"
 	"github.com/phoenix-testbed/testbed/internal/results"
 	"github.com/phoenix-testbed/testbed/internal/simulator"
 )
@@ -41,7 +43,11 @@ func newSimulateCommand() *cobra.Command {
 				return usage(err)
 			}
 			stderr := command.ErrOrStderr()
-			printWarnings(stderr, sim.Warnings)
+			overloads, err := capacity.Check(command.Context(), sc, sc.Scheduler)
+			if err != nil {
+				return err
+			}
+			printWarnings(stderr, slices.Concat(sim.Warnings, overloads))
 			dir := cmp.Or(out, results.DefaultDir(sc.Slug(), time.Now()))
 			if err := results.CheckFree(dir); err != nil {
 				return usage(err)
@@ -56,6 +62,9 @@ func newSimulateCommand() *cobra.Command {
 			}
 			if asJSON {
 				err = printJSON(command.OutOrStdout(), summary)
+				if summary.Tasks.TooShort {
+					printWarnings(stderr, []string{"too short to judge: " + summary.Caveat()})
+				}
 			} else {
 				err = results.Describe(command.OutOrStdout(), summary)
 			}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/phoenix-testbed/testbed/internal/capacity"
 	"github.com/phoenix-testbed/testbed/internal/intake"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 	"github.com/phoenix-testbed/testbed/internal/topology"
@@ -42,8 +43,14 @@ func newValidateCommand() *cobra.Command {
 			if err != nil {
 				return usage(err)
 			}
-			printWarnings(command.ErrOrStderr(), constellation.Warnings)
+			overloads, err := capacity.Check(command.Context(), loaded, loaded.Scheduler)
+			if err != nil {
+				return err
+			}
+			found := slices.Concat(constellation.Warnings, overloads)
+			printWarnings(command.ErrOrStderr(), found)
 			summary := summariseScenario(loaded, len(constellation.Nodes))
+			summary.Warnings = append(summary.Warnings, found...)
 			if asJSON {
 				return printJSON(command.OutOrStdout(), summary)
 			}

@@ -3,12 +3,9 @@ package compare
 import (
 	"context"
 	"fmt"
-	"io"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync/atomic"
-	"text/tabwriter"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -93,35 +90,4 @@ func (c *Comparison) Run(ctx context.Context, dir string, jobs int, done *atomic
 	}
 	err := group.Wait()
 	return slices.DeleteFunc(all, func(r Result) bool { return r.Dir == "" }), err
-}
-
-// WriteTable writes a row for each result.
-func WriteTable(w io.Writer, rows []Result) error {
-	if len(rows) == 0 {
-		return nil
-	}
-	var text strings.Builder
-	for _, setting := range rows[0].Run.Varied {
-		text.WriteString(setting.Key + "\t")
-	}
-	text.WriteString("mean peak DoD %\tmax DoD %\tmedian life (years)\ttasks\tmissed %\tground %\tin sunlight %\tin eclipse %\tmedian completion\n")
-	for _, row := range rows {
-		for _, setting := range row.Run.Varied {
-			text.WriteString(setting.Value + "\t")
-		}
-		life, completion := "-", "-"
-		if row.Life.MedianYears != nil && row.CoversOrbit() {
-			life = fmt.Sprintf("%.2f", *row.Life.MedianYears)
-		}
-		if row.Completion != nil {
-			completion = results.FormatSeconds(row.Completion.MedianS)
-		}
-		fmt.Fprintf(&text, "%.1f\t%.1f\t%s\t%d\t%.2f\t%.1f\t%.1f\t%.1f\t%s\n", row.DoD.MeanPeakPct, row.DoD.MaxPct, life,
-			row.Tasks.Created, row.Tasks.MissedPct, row.Processed.Ground.Pct, row.Processed.Sunlit.Pct, row.Processed.Eclipse.Pct, completion)
-	}
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	if _, err := io.WriteString(table, text.String()); err != nil {
-		return err
-	}
-	return table.Flush()
 }

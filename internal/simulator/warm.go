@@ -69,6 +69,9 @@ type Trial struct {
 	Tasks   int
 	Queries int // peers asked
 	Sent    []Sent
+
+	// Due counts the tasks whose deadline has passed, and Stuck those of them that are still on the way to a peer.
+	Due, Stuck int
 }
 
 // Sent is a payload that a Trial sent, wholly or in part.
@@ -106,6 +109,12 @@ type trialSink struct {
 
 func (t *trialSink) Task(row record.Task) error {
 	t.trial.Tasks++
+	if row.Deadline.Value < t.trial.Span {
+		t.trial.Due++
+		if row.Status == record.Late && row.Decision == record.Peer && !row.Transfer.Known {
+			t.trial.Stuck++
+		}
+	}
 	if row.Hops > 0 {
 		t.trial.Sent = append(t.trial.Sent, Sent{row.SizeBytes, row.Hops, row.Decision == record.Ground})
 	}
