@@ -13,6 +13,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/phoenix-testbed/testbed/internal/capacity"
+	"github.com/phoenix-testbed/testbed/internal/container"
 	"github.com/phoenix-testbed/testbed/internal/control"
 	"github.com/phoenix-testbed/testbed/internal/doctor"
 	"github.com/phoenix-testbed/testbed/internal/load"
@@ -90,21 +92,15 @@ func (r *Run) claim() (err error) {
 	if err := results.CheckFree(out); err != nil {
 		return err
 	}
-	if !r.options.Swarm {
-		report := doctor.Check(r.ctx, doctor.Plan{
-			Scenario: r.scenario, Nodes: len(r.sky.Nodes), Links: len(r.snapshot(0).Links), Runtime: r.options.Runtime,
-		})
-		if err := report.Err(); err != nil {
-			return err
-		}
-		r.warn(report.Warnings()...)
-	}
 	if earlier, err := rundir.Find(r.name); err == nil && !earlier.Alive() {
 		if _, err := control.Down(r.ctx, earlier); err != nil {
 			return fmt.Errorf("clean up after the last run named %s: %w", r.name, err)
 		}
 	}
 	if r.dir, err = rundir.Create(r.ctx, r.name); err != nil {
+		return err
+	}
+	if err := r.checkHost(); err != nil {
 		return err
 	}
 	if err := r.listen(); err != nil {
@@ -120,8 +116,26 @@ func (r *Run) claim() (err error) {
 	return nil
 }
 
+// checkHost settles the runtime. A Swarm's workers check their own hosts.
+func (r *Run) checkHost() error {
+	if r.options.Swarm {
+		r.forewarn(container.Choice{})
+		return nil
+	}
+	report, choice := doctor.Choose(r.ctx, doctor.Plan{
+		Scenario: r.scenario, Nodes: len(r.sky.Nodes), Links: len(r.snapshot(0).Links), Runtime: r.options.Runtime, Dir: r.dir,
+	})
+	if err := report.Err(); err != nil {
+		return err
+	}
+	r.options.Runtime = choice.Runtime
+	r.forewarn(choice)
+	r.warn(report.Warnings()...)
+	return nil
+}
+
 // plan simulates what the emulation needs to know first: the batteries after
-// the warm-up, and whether the host can carry the load.
+// the warm-up, and whether the constellation and the host can carry the load.
 func (r *Run) plan() (batteries []float64, err error) {
 	group, ctx := errgroup.WithContext(r.ctx)
 	group.Go(func() (err error) {
@@ -129,8 +143,10 @@ func (r *Run) plan() (batteries []float64, err error) {
 		return err
 	})
 	group.Go(func() error {
-		if r.options.Swarm {
-			return nil
+		overloads, err := capacity.Check(ctx, r.scenario, r.scenario.Scheduler)
+		r.warn(overloads...)
+		if err != nil || r.options.Swarm {
+			return err
 		}
 		estimate, err := load.Estimate(ctx, r.scenario, runtime.NumCPU())
 		if err == nil && !estimate.Fits() {

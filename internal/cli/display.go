@@ -58,7 +58,8 @@ func (d *display) progress(name string, done, total int) {
 		if d.bars != nil {
 			s.bar = d.bars.AddBar(int64(total),
 				mpb.PrependDecorators(decor.Name(name, decor.WC{W: 24, C: decor.DindentRight | decor.DextraSpace})),
-				mpb.AppendDecorators(decor.CountersNoUnit("%d/%d "), decor.Elapsed(decor.ET_STYLE_GO)))
+				mpb.AppendDecorators(decor.CountersNoUnit("%d/%d "), decor.Elapsed(decor.ET_STYLE_GO),
+					decor.Any(func(bar decor.Statistics) string { return timeLeft(time.Since(s.began), int(bar.Current), total) })))
 		}
 	}
 	switch {
@@ -67,10 +68,20 @@ func (d *display) progress(name string, done, total int) {
 	case s.bar != nil:
 		s.bar.SetCurrent(int64(done))
 	case done >= total || time.Since(s.printed) > plainInterval:
-		fmt.Fprintf(d.w, "%s: %d/%d in %.1f s\n", name, done, total, time.Since(s.began).Seconds())
+		took := time.Since(s.began)
+		fmt.Fprintf(d.w, "%s: %d/%d in %.1f s%s\n", name, done, total, took.Seconds(), timeLeft(took, done, total))
 		s.printed = time.Now()
 	}
 	s.over = done >= total
+}
+
+// timeLeft goes by a stage's pace so far, once there is enough of it to go by.
+func timeLeft(took time.Duration, done, total int) string {
+	if took < 5*time.Second || done == 0 || done >= total {
+		return ""
+	}
+	left := took * time.Duration(total-done) / time.Duration(done)
+	return fmt.Sprintf(", about %s left", max(left.Round(time.Second), time.Second))
 }
 
 func (d *display) notice(text string) {

@@ -38,7 +38,7 @@ func Choose(ctx context.Context, name string, needsImages bool) (Choice, error) 
 		err := dockerUsable(ctx)
 		switch {
 		case err == nil:
-			return Choice{Docker, "a Docker engine answers; --runtime native starts much faster"}, nil
+			return Choice{Docker, "a Docker engine answers"}, nil
 		case needsImages:
 			return Choice{}, fmt.Errorf("the scenario gives nodes an image, but %w", err)
 		case errors.Is(err, errDockerNeedsRoot):

@@ -112,7 +112,7 @@ func (r *docker) start(ctx context.Context, spec Spec) (*dockerNode, error) {
 		if output := n.lastOutput(ctx); len(output) > 0 {
 			return nil, fmt.Errorf("its agent ended at once: %s", bytes.TrimSpace(output))
 		}
-		return nil, errors.New("its process is not among this host's; if the engine runs in a virtual machine, as Docker Desktop does, pass --runtime native")
+		return nil, errors.New("its process is not among this host's, as when the engine runs in a virtual machine")
 	}
 	return n, nil
 }
@@ -126,7 +126,7 @@ func (r *docker) create(ctx context.Context, spec Spec, config *container.Config
 		return "", err
 	}
 	created, err := r.engine.ContainerCreate(ctx, config, host, nil, nil, name)
-	if err != nil && !errdefs.IsNotFound(err) && !errdefs.IsInvalidArgument(err) {
+	if err != nil && !refused(err) {
 		return "", err
 	}
 	if err := dir.NoteAnswered(name); err != nil {
@@ -141,6 +141,11 @@ func (r *docker) create(ctx context.Context, spec Spec, config *container.Config
 		return "", fmt.Errorf("the engine cannot limit memory (%s); drop the limit", strings.Join(created.Warnings, " "))
 	}
 	return created.ID, nil
+}
+
+// refused tells the engine's answer from a request whose fate is unknown.
+func refused(err error) bool {
+	return errdefs.IsNotFound(err) || errdefs.IsInvalidArgument(err) || errdefs.IsPermissionDenied(err) || errdefs.IsInternal(err)
 }
 
 // MissingImage is the error for an image that the engine does not have. Nothing is ever pulled.

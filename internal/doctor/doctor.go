@@ -9,10 +9,10 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"slices"
 	"strings"
 
 	"github.com/phoenix-testbed/testbed/internal/container"
+	"github.com/phoenix-testbed/testbed/internal/rundir"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 )
 
@@ -21,6 +21,7 @@ type Plan struct {
 	Scenario     *scenario.Scenario // may be nil
 	Nodes, Links int                // on this host
 	Runtime      string             // auto, docker or native
+	Dir          *rundir.Dir        // the run's state, for a trial container; may be nil
 }
 
 // Level says how bad a finding is.
@@ -85,12 +86,17 @@ func (r Report) texts(level Level) []string {
 // Check examines the host. Call it after container.EnterUserNamespace: it
 // tries the kernel's features in scratch namespaces.
 func Check(ctx context.Context, plan Plan) Report {
+	report, _ := Choose(ctx, plan)
+	return report
+}
+
+// Choose is Check for a run that follows: it also returns the runtime that it checked for.
+func Choose(ctx context.Context, plan Plan) (Report, container.Choice) {
 	s := plan.Scenario
 	if s == nil {
 		s = new(scenario.Scenario)
 	}
-	hasImage := slices.ContainsFunc(s.Nodes, func(group scenario.NodeGroup) bool { return group.Image != "" })
-	choice, err := container.Choose(ctx, plan.Runtime, hasImage)
+	choice, err := container.Try(ctx, plan.Dir, plan.Runtime, s.HasImages())
 	taken := choice.Runtime
 	if choice.Reason != "" {
 		taken += fmt.Sprintf(" (%s)", choice.Reason)
@@ -103,6 +109,9 @@ func Check(ctx context.Context, plan Plan) Report {
 		rootless: container.Rootless(),
 		daemon:   s.Routing == scenario.RoutingNone,
 		ipv6:     s.IPv6,
+	}
+	if choice.Runtime == container.Docker && !s.HasImages() {
+		report[1].Detail += "; --runtime native starts much faster"
 	}
 	if choice.Runtime == container.Native {
 		report = append(report, checkMountCalls())
@@ -118,5 +127,5 @@ func Check(ctx context.Context, plan Plan) Report {
 	if err == nil {
 		report = append(report, checkGroups(ctx, choice.Runtime, s.Nodes)...)
 	}
-	return append(report, checkLimits(host{os.DirFS("/"), ownLimits()}, run)...)
+	return append(report, checkLimits(host{os.DirFS("/"), ownLimits()}, run)...), choice
 }

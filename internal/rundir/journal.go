@@ -14,6 +14,7 @@ import (
 // An entry of the journal is written before the thing that it names is made.
 type entry struct {
 	Engine   string `json:"engine,omitempty"`
+	Clear    bool   `json:"engine_clear,omitempty"`
 	Swarm    string `json:"swarm,omitempty"`
 	Cgroup   string `json:"cgroup,omitempty"`
 	Creating string `json:"creating,omitempty"`
@@ -24,6 +25,9 @@ type entry struct {
 // NoteEngine records that the run is about to create containers, with its
 // Labels, on the Docker engine at host.
 func (d *Dir) NoteEngine(host string) error { return d.note(entry{Engine: host}) }
+
+// NoteEngineClear records that the engine holds nothing of the run any more.
+func (d *Dir) NoteEngineClear() error { return d.note(entry{Clear: true}) }
 
 // NoteSwarm records that the run is about to create services and secrets,
 // with its Labels, through the Swarm manager at host.
@@ -77,6 +81,9 @@ func (d *Dir) readJournal() (made, error) {
 		case json.Unmarshal(line, &e) != nil: // never completed, so never acted on
 		case e.Engine != "":
 			m.engine = e.Engine
+		case e.Clear:
+			m.engine = ""
+			clear(m.unanswered)
 		case e.Swarm != "":
 			m.swarm = e.Swarm
 		case e.Cgroup != "":

@@ -154,3 +154,8 @@ func (s *Scenario) checkDevice(k key, group *NodeGroup, nodes []namedNode) {
 		}
 	}
 }
+
+// HasImages reports whether any node runs an image of its own.
+func (s *Scenario) HasImages() bool {
+	return slices.ContainsFunc(s.Nodes, func(group NodeGroup) bool { return group.Image != "" })
+}

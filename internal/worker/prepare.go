@@ -16,7 +16,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/agent/hub"
 	"github.com/phoenix-testbed/testbed/internal/container"
 	"github.com/phoenix-testbed/testbed/internal/routing"
-	"github.com/phoenix-testbed/testbed/internal/scenario"
 	"github.com/phoenix-testbed/testbed/internal/topology"
 	"github.com/phoenix-testbed/testbed/linkshaper"
 )
@@ -53,8 +52,7 @@ func (l *local) open(ctx context.Context, plan Plan) (prepared Prepared, err err
 	}
 	s := plan.Scenario
 	l.nodes = make([]container.Node, len(l.sky.Nodes))
-	needsImages := slices.ContainsFunc(s.Nodes, func(group scenario.NodeGroup) bool { return group.Image != "" })
-	choice, err := container.Choose(ctx, cmp.Or(plan.Runtime, container.Auto), needsImages)
+	choice, err := container.Choose(ctx, cmp.Or(plan.Runtime, container.Auto), s.HasImages())
 	if err != nil {
 		return prepared, err
 	}
@@ -82,9 +80,6 @@ func (l *local) open(ctx context.Context, plan Plan) (prepared Prepared, err err
 	}
 
 	prepared = Prepared{Runtime: choice.Runtime, DelayBackend: string(l.network.Backend()), CongestionControl: l.network.CongestionControl()}
-	if choice.Runtime != plan.Runtime && choice.Reason != "" {
-		prepared.Warnings = append(prepared.Warnings, fmt.Sprintf("using the %s runtime: %s", choice.Runtime, choice.Reason))
-	}
 	if s.CongestionControl != "" && prepared.CongestionControl != s.CongestionControl {
 		prepared.Warnings = append(prepared.Warnings, fmt.Sprintf(
 			"TCP uses %[1]s, because this host does not let nodes choose %[2]s; add %[2]s to the sysctl net.ipv4.tcp_allowed_congestion_control",

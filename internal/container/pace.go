@@ -1,0 +1,23 @@
+//go:build linux
+
+package container
+
+import "time"
+
+// What starting a node costs, with its links and routes. These are from 759
+// nodes on two cores, which took 193 s on Docker and 9 s on the native runtime.
+const (
+	dockerCoreTime = 500 * time.Millisecond
+	nativeCoreTime = 24 * time.Millisecond
+	// usefulCores is a guess at where the engine's and the kernel's locks end the gain from more.
+	usefulCores = 8
+)
+
+// StartTime estimates how long a runtime takes to bring so many nodes up.
+func StartTime(runtime string, nodes, cores int) time.Duration {
+	each := nativeCoreTime
+	if runtime == Docker {
+		each = dockerCoreTime
+	}
+	return time.Second + each*time.Duration(nodes)/time.Duration(min(max(cores, 1), usefulCores))
+}
