@@ -79,7 +79,7 @@ func TestAuditNoticesChangedTables(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			l := newLab(t, Config{Backend: Queue})
+			l := newEgressLab(t, Config{})
 			a, b := l.chain(1, both(Shape{}))
 			change := func(ns *Namespace, f func(*nftables.Conn)) {
 				check(t, ns.Do(func() error {

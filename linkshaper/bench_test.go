@@ -229,6 +229,7 @@ func BenchmarkGrid(b *testing.B) {
 			})
 			stage("routes", func() { check(b, l.SetRoutes(l.gridRoutes(100, 0))) })
 			stage("verify", func() { check(b, l.Verify(b.Context())) })
+			stage("audit", func() { check(b, l.Audit()) })
 			stage("stats", func() { l.stats() })
 			before := processCPU()
 			b.ReportMetric(l.gridSlotP99().Seconds()*1e3, "slot-p99-ms")

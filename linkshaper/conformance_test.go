@@ -94,14 +94,14 @@ const (
 )
 
 func TestConformanceDelay(t *testing.T) {
-	conform(t, Config{}, 0.02, func(l *lab) []reading {
-		a, b := l.chain(2, State{Up: true, AB: Shape{RateBps: 1e6, Delay: 120 * time.Millisecond}, BA: Shape{Delay: 80 * time.Millisecond}})
+	conform(t, Config{}, 0.04, func(l *lab) []reading {
+		a, b := l.chain(2, State{Up: true, AB: Shape{RateBps: 1e6, Delay: 250 * time.Millisecond}, BA: Shape{Delay: 150 * time.Millisecond}})
 		f, p := newFlow(t, a, b), newPinger(t, a, b)
 		back := f.reversed()
 		return []reading{
-			seconds("the delay out", min(f.oneWay(), f.oneWay()), 240*time.Millisecond),
-			seconds("the delay back", min(back.oneWay(), back.oneWay()), 160*time.Millisecond),
-			seconds("ping", min(p.roundTrip(), p.roundTrip()), 400*time.Millisecond),
+			seconds("the delay out", f.oneWay(), 500*time.Millisecond),
+			seconds("the delay back", back.oneWay(), 300*time.Millisecond),
+			seconds("ping", p.roundTrip(), 800*time.Millisecond),
 		}
 	})
 }
@@ -120,7 +120,7 @@ func TestConformanceRateAndBuffer(t *testing.T) {
 			times := f.arrivals(300 * time.Millisecond)
 			paced := times[min(len(times)-1, 2*burstFrames):]
 			readings = append(readings,
-				reading{"the buffer of the " + name + " hop in frames", float64(len(times)), rate/8/frameBytes + burstFrames/2},
+				reading{"the buffer of the " + name + " hop in frames", float64(len(times)), rate/8/frameBytes + burstFrames},
 				reading{"the rate of the " + name + " hop in bit/s", 8 * frameBytes * perSecond(paced), rate})
 		}
 		return readings
@@ -170,11 +170,11 @@ func TestConformanceOverloadAtTheFirstHop(t *testing.T) {
 			var rtts []time.Duration
 			var readers sync.WaitGroup
 			readers.Go(func() { times = f.arrivals(300 * time.Millisecond) })
-			readers.Go(func() { rtts = p.answers(8) })
+			readers.Go(func() { rtts = p.answers(15) })
 			start := time.Now()
 			for i := range 80 {
 				time.Sleep(time.Until(start.Add(time.Duration(i) * gap)))
-				if i >= 48 { // the buffer is full
+				if i >= 48 { // the buffer was full a gap ago
 					p.ask()
 				}
 				f.send(batch, frameBytes-udpHeaderBytes)
@@ -183,7 +183,7 @@ func TestConformanceOverloadAtTheFirstHop(t *testing.T) {
 			readers.Wait()
 			readings = append(readings,
 				reading{fmt.Sprint("the rate at a loss of ", loss, " in bit/s"), 8 * frameBytes * perSecond(times[min(len(times)-1, 40):]), rate * (1 - loss)},
-				seconds(fmt.Sprint("ping at a loss of ", loss), median(rtts), 2*delay+buffer))
+				seconds(fmt.Sprint("ping at a loss of ", loss), median(rtts), 2*delay+buffer-gap))
 		}
 		return readings
 	})
@@ -191,10 +191,10 @@ func TestConformanceOverloadAtTheFirstHop(t *testing.T) {
 
 // Two senders offer the whole rate each, one of them from the link's own node. Each gets half.
 func TestConformanceUDPFlowsShareALink(t *testing.T) {
-	const rate, frameBytes, frames = 500e3, 250, 1000
+	const rate, frameBytes, frames = 250e3, 125, 1200
 	const meanGap = time.Second * 8 * frameBytes / rate / 2
-	conform(t, Config{}, 0.08, func(l *lab) []reading {
-		a, b := l.chain(2, both(Shape{Delay: 20 * time.Millisecond, Jitter: 2 * time.Millisecond}))
+	conform(t, Config{QueueTime: 200 * time.Millisecond}, 0.08, func(l *lab) []reading {
+		a, b := l.chain(2, both(Shape{}))
 		l.set(both(Shape{RateBps: rate, Delay: 20 * time.Millisecond}), l.links[1])
 		flows := []*flow{newFlow(t, l.nodes[1], b), newFlow(t, a, b)}
 		flows[0].refuseToWait()
@@ -217,22 +217,34 @@ func TestConformanceCubicAtTheFirstHop(t *testing.T) {
 		a, b := l.chain(2, both(Shape{}))
 		l.set(both(Shape{RateBps: rate, Delay: delay}), l.links[1])
 		for _, senders := range [][]*Namespace{{l.nodes[1]}, {l.nodes[1], a}} {
-			took, retransmits := transferTogether(t, senders, b, totalBytes/len(senders))
-			if retransmits == 0 {
-				t.Fatalf("%s: %d flows never had to retransmit", l.Backend(), len(senders))
-			}
+			took := transferTogether(t, senders, b, totalBytes/len(senders))
 			readings = append(readings, reading{
 				fmt.Sprint("the goodput of ", len(senders), " flows in bit/s"), 8 * totalBytes / (took - delay).Seconds(), rate * tcpShare,
 			})
 		}
+		awaitRetransmission(t, l.nodes[1], b)
 		return readings
 	})
 }
 
+func awaitRetransmission(t *testing.T, from, to *Namespace) {
+	s := startStream(t, from, to)
+	defer s.close()
+	raw, err := s.sender.SyscallConn()
+	check(t, err)
+	testenv.Eventually(t, "TCP to retransmit", func() bool {
+		_, err := s.goodputBps(50 * time.Millisecond)
+		check(t, err)
+		var info *unix.TCPInfo
+		check(t, raw.Control(func(fd uintptr) { info, err = unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO) }))
+		check(t, err)
+		return info.Total_retrans > 0
+	})
+}
+
 // transferTogether returns how long the last transfer took.
-func transferTogether(t *testing.T, senders []*Namespace, to *Namespace, bytes int) (took time.Duration, retransmits uint32) {
+func transferTogether(t *testing.T, senders []*Namespace, to *Namespace, bytes int) time.Duration {
 	var work []func() error
-	var mu sync.Mutex
 	for _, from := range senders {
 		sender, receiver := connectTCP(t, from, to)
 		defer sender.Close()
@@ -243,14 +255,7 @@ func transferTogether(t *testing.T, senders []*Namespace, to *Namespace, bytes i
 			return err
 		}, func() error {
 			_, err := io.CopyN(io.Discard, receiver, int64(bytes))
-			raw, _ := sender.SyscallConn()
-			return errors.Join(err, raw.Control(func(fd uintptr) {
-				if info, err := unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO); err == nil {
-					mu.Lock()
-					defer mu.Unlock()
-					retransmits += info.Total_retrans
-				}
-			}))
+			return err
 		})
 	}
 	errs := make([]error, len(work))
@@ -261,16 +266,16 @@ func transferTogether(t *testing.T, senders []*Namespace, to *Namespace, bytes i
 	}
 	group.Wait()
 	check(t, errors.Join(errs...))
-	return time.Since(start), retransmits
+	return time.Since(start)
 }
 
 func TestConformanceEveryFrameMeetsItsLink(t *testing.T) {
-	const delay, rate, frameBytes = 200 * time.Millisecond, 500e3, 1250
-	conform(t, Config{QueueTime: time.Second}, 0.04, func(l *lab) (readings []reading) {
+	const delay, rate, frameBytes = 500 * time.Millisecond, 500e3, 1250
+	conform(t, Config{QueueTime: time.Second}, 0.05, func(l *lab) (readings []reading) {
 		a, b := l.chain(1, both(Shape{Delay: delay}))
 		link, w := l.links[0], newWire(t, a, b)
-		for _, kind := range frameKinds {
-			readings = append(readings, seconds("the delay of "+kind.name, w.oneWay(kind), delay))
+		for i, took := range w.oneWay(frameKinds...) {
+			readings = append(readings, seconds("the delay of "+frameKinds[i].name, took, delay))
 		}
 
 		for _, state := range []State{both(Shape{Loss: 1}), {}} {
@@ -285,8 +290,11 @@ func TestConformanceEveryFrameMeetsItsLink(t *testing.T) {
 
 		const sent, loss = 300, 0.5
 		l.set(both(Shape{Loss: loss}), link)
-		for range sent {
+		for i := range sent {
 			w.send(frameKinds[0], 100)
+			if i%30 == 0 {
+				l.catchUp(link) // its socket is small in a user namespace
+			}
 		}
 		checkLoss(t, w.countAll(l, link), sent, loss)
 

@@ -149,6 +149,18 @@ func TestTunnelIsALinkLikeAnyOther(t *testing.T) {
 	f := newFlow(t, a, b)
 	checkDelay(t, state.AB.Delay, f.oneWay)
 	checkDelay(t, state.BA.Delay, f.reversed().oneWay)
+	w := newWire(t, a, b)
+	checkDelay(t, state.AB.Delay, func() time.Duration { return w.oneWay(frameKinds[1])[0] })
+
+	// After traffic the interface stays behind, and with it the tunnel's number.
+	old := right.links[0]
+	check(t, errors.Join(right.RemoveLinks(right.links), hostB.Do(func() error {
+		links, err := right.AddLinks([]LinkSpec{{B: b, State: state, Tunnel: old.tunnel}})
+		if err != nil {
+			return err
+		}
+		return right.SetRoutes([]Route{{In: b, To: hostPrefix(a.node.Addr), Via: links[0]}})
+	})))
 	s := startStream(t, a, b)
 	defer s.close()
 	testenv.Measure(t, func() error {

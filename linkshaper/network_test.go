@@ -211,6 +211,33 @@ func TestUnaskedDropsAreCounted(t *testing.T) {
 	})
 }
 
+// An interface drops a frame that its peer cannot take, and any while the peer is off.
+func TestShapeCountsInterfaceDropsBesideARoutingDaemon(t *testing.T) {
+	l := newLab(t, Config{RoutingDaemon: true})
+	a, b := l.add(), l.add()
+	link := l.join(a, b, both(Shape{}))
+	peer := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: int(link.ports[1].index)}}
+	check(t, b.Do(func() error { return netlink.LinkSetMTU(peer, 1280) }))
+	f := newFlow(t, a, b)
+	dropThree := func() {
+		for range 3 {
+			f.send(1, 1400)
+		}
+		f.oneWay()
+	}
+	l.stats()
+	dropThree()
+	if drops := l.stats().UnaskedDrops; drops != 3 {
+		t.Errorf("%d unasked drops on a link that stayed up, want 3", drops)
+	}
+	dropThree()
+	l.set(State{}, link)
+	l.set(both(Shape{}), link)
+	if drops := l.stats().UnaskedDrops; drops != 3 {
+		t.Errorf("%d unasked drops, want none more for a link that went down meanwhile", drops)
+	}
+}
+
 func TestCongestionControlIsTheOneReported(t *testing.T) {
 	for _, config := range []Config{
 		{}, {CongestionControl: "reno"}, {CongestionControl: "cubic"}, {CongestionControl: "unheard-of"},

@@ -75,19 +75,23 @@ func (f *flow) receiveAll(l *lab, link *Link) (numbers []int) {
 
 // clear takes all shaping off a link, once the packets already sent have met their fate.
 func (l *lab) clear(link *Link) {
-	// The delay line reads each socket in order, so none is behind once all are empty, and it has gone round again.
 	for range 2 {
-		for _, p := range link.ports {
-			if q, ok := p.ns.shaper.(*packetQueue); ok {
-				testenv.Eventually(l.t, "the delay line to catch up", func() bool {
-					ready, err := unix.Poll([]unix.PollFd{{Fd: int32(q.socket), Events: unix.POLLIN}}, 0)
-					return err == nil && ready == 0
-				})
-			}
-		}
-		time.Sleep(50 * time.Millisecond)
+		l.catchUp(link)
+		time.Sleep(50 * time.Millisecond) // for the delay line to act on what it has read
 	}
 	l.set(both(Shape{}), link)
+}
+
+// catchUp waits until the delay line, if there is one, has read all that a link's ends have told it.
+func (l *lab) catchUp(link *Link) {
+	for _, p := range link.ports {
+		if q, ok := p.ns.shaper.(*packetQueue); ok {
+			testenv.Eventually(l.t, "the delay line to catch up", func() bool {
+				ready, err := unix.Poll([]unix.PollFd{{Fd: int32(q.socket), Events: unix.POLLIN}}, 0)
+				return err == nil && ready == 0
+			})
+		}
+	}
 }
 
 // pinger sends ICMP echo requests that carry their time of departure.
@@ -208,17 +212,25 @@ func (w *wire) receive() []byte {
 	return buffer[:n]
 }
 
-func (w *wire) oneWay(kind frameKind) time.Duration {
+// oneWay sends a frame of each kind at once, and returns how long each took.
+func (w *wire) oneWay(kinds ...frameKind) []time.Duration {
 	w.t.Helper()
-	start := time.Now()
-	want := w.send(kind, 100)
-	got := w.receive()
-	took := time.Since(start)
-	if binary.BigEndian.Uint16(want[etherTypeOffset:]) == unix.ETH_P_8021Q {
-		want = slices.Delete(want, etherTypeOffset, etherTypeOffset+vlanTagBytes)
+	sent, starts := make([][]byte, len(kinds)), make([]time.Time, len(kinds))
+	for i, kind := range kinds {
+		starts[i] = time.Now()
+		sent[i] = w.send(kind, 100)
+		if binary.BigEndian.Uint16(sent[i][etherTypeOffset:]) == unix.ETH_P_8021Q {
+			sent[i] = slices.Delete(sent[i], etherTypeOffset, etherTypeOffset+vlanTagBytes)
+		}
 	}
-	if !bytes.Equal(got, want) {
-		w.t.Fatalf("%s arrived as %x, want %x", kind.name, got, want)
+	took := make([]time.Duration, len(kinds))
+	for range kinds {
+		got := w.receive()
+		i := slices.IndexFunc(sent, func(frame []byte) bool { return bytes.Equal(frame, got) })
+		if i < 0 {
+			w.t.Fatalf("the frame %x arrived, which was not sent, or only once", got)
+		}
+		took[i], sent[i] = time.Since(starts[i]), nil
 	}
 	return took
 }

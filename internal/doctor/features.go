@@ -45,7 +45,11 @@ func checkLinks(s *scenario.Scenario) (Finding, bool) {
 		return judge(check, "", err), false
 	}
 	fine := fmt.Sprintf("veth and TBF work, delay is by %s, and TCP uses %s", network.Backend(), network.CongestionControl())
-	return judge(check, fine, network.Close()), network.Backend() == linkshaper.Queue
+	finding := judge(check, fine, network.Close())
+	if warnings := network.Warnings(); finding.Level == OK && len(warnings) > 0 {
+		finding.Level, finding.Fix = Warning, strings.Join(warnings, "; ")
+	}
+	return finding, network.Backend() == linkshaper.Queue
 }
 
 // checkProgram also reports whether nodes would run testbed-node.
