@@ -12,7 +12,8 @@ import (
 type Backend string
 
 const (
-	// Auto takes Netem where the kernel has it, and otherwise Queue.
+	// Auto takes Queue where the host has all that it needs, otherwise Netem,
+	// and as a last resort Queue with what there is.
 	Auto Backend = "auto"
 	// Netem uses the kernel's netem queueing discipline.
 	Netem Backend = "netem"

@@ -21,7 +21,7 @@ import (
 
 // The conformance tests hold each back end that the kernel has to closed-form
 // values, and to the other. Rates are low and delays long, so that the bounds
-// can be tight even under QEMU, where scripts/test-netem runs them on both.
+// can be tight even on a busy machine. scripts/test-netem runs them on both.
 
 var needBoth = flag.Bool("both", false, "fail unless the kernel has both back ends in full")
 

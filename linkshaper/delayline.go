@@ -16,7 +16,7 @@ import (
 
 // delayLine is the thread of the Queue back end. It hears of the packets that
 // every namespace has queued, and releases each when it is due. It takes no
-// lock and allocates nothing, so that the rest of the program cannot hold it up.
+// lock and allocates nothing for a packet, so that the rest of the program cannot hold it up.
 type delayLine struct {
 	poller   *poller
 	stopping atomic.Bool

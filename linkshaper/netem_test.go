@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/vishvananda/netlink"
+
+	"github.com/phoenix-testbed/testbed/internal/testenv"
 )
 
 func packetsReceived(t *testing.T, ns *Namespace) (packets int) {
@@ -36,13 +38,19 @@ func TestShapeLinkOutlivesManySplitPackets(t *testing.T) {
 	}
 }
 
-// Whatever the kernel, a packet must be as many pieces after netem as it was in it.
+// This fails on a new kernel too if netem's child splits a packet.
 func TestShapeSplitsPacketsOnlyAsTheyEnter(t *testing.T) {
 	const packets, frames = 5, 8
 	fast, slow := Shape{RateBps: 1e9, Delay: time.Second}, Shape{RateBps: 1e6, Delay: time.Second}
 	l := newLab(t, Config{QueueTime: time.Second})
-	a, b := l.chain(1, both(fast))
-	f := newFlow(t, a, b)
+	a, b := l.chain(1, both(Shape{}))
+	probe, f := newFlow(t, a, b), newFlow(t, a, b)
+	probe.send(frames, 1000)
+	probe.receive(frames, patience)
+	if packetsReceived(t, b) != 1 {
+		testenv.Lacking(t, "needs a veth that keeps UDP's GSO packets whole")
+	}
+	l.set(both(fast), l.links[0])
 	for range packets {
 		f.send(frames, 1000)
 	}
@@ -57,7 +65,7 @@ func TestShapeSplitsPacketsOnlyAsTheyEnter(t *testing.T) {
 			t.Fatal("a frame was lost")
 		}
 	}
-	if got, want := packetsReceived(t, b), packets+packets*frames; got != want {
+	if got, want := packetsReceived(t, b)-1, packets+packets*frames; got != want {
 		t.Errorf("%d packets arrived, want %d: those in flight whole, and the later ones in frames", got, want)
 	}
 }

@@ -31,17 +31,19 @@ func wantError(t *testing.T, err error, text string) {
 	}
 }
 
-func TestAutoPrefersNetem(t *testing.T) {
-	want := Netem
+func TestAutoTakesTheMoreFaithfulBackend(t *testing.T) {
 	got := newLab(t, Config{Backend: Auto}).Backend()
-	if n, err := Open(Config{Backend: Netem}); err == nil {
-		check(t, n.Close())
-	} else {
-		want = Queue
-		wantError(t, err, "modprobe -a sch_netem")
+	whole := wholeBackends(t)
+	want := whole[0]
+	if len(whole) > 1 && !hasRoomForBursts() {
+		want = Netem
 	}
 	if got != want {
-		t.Errorf("auto chose %s, want %s", got, want)
+		t.Errorf("auto chose %s of %v, want %s", got, whole, want)
+	}
+	if !slices.Contains(whole, Netem) {
+		_, err := Open(Config{Backend: Netem})
+		wantError(t, err, "modprobe -a sch_netem")
 	}
 }
 

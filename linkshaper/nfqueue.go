@@ -26,17 +26,22 @@ const (
 	queueNumber   = linkGroup
 )
 
-func (q *packetQueue) bind() error {
-	// A notice that finds the buffer full costs its packet, which shows as a gap
-	// in the numbers. In a user namespace net.core.rmem_max caps the buffer.
-	const bufferBytes = 8 << 20
-	fd := int(q.socket)
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, bufferBytes) != nil {
-		if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, bufferBytes); err != nil {
-			return explain("size the netfilter queue's buffer", "", err)
-		}
+// A notice that finds the buffer full costs its packet, which shows as a gap in the numbers.
+const queueBufferBytes = 8 << 20
+
+// enlarge asks for queueBufferBytes. In a user namespace net.core.rmem_max caps it.
+func (s socket) enlarge() error {
+	if unix.SetsockoptInt(int(s), unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, queueBufferBytes) == nil {
+		return nil
 	}
-	if err := unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_NO_ENOBUFS, 1); err != nil {
+	return explain("size the netfilter queue's buffer", "", unix.SetsockoptInt(int(s), unix.SOL_SOCKET, unix.SO_RCVBUF, queueBufferBytes))
+}
+
+func (q *packetQueue) bind() error {
+	if err := q.socket.enlarge(); err != nil {
+		return err
+	}
+	if err := unix.SetsockoptInt(int(q.socket), unix.SOL_NETLINK, unix.NETLINK_NO_ENOBUFS, 1); err != nil {
 		return explain("set the netfilter queue's options", "", err)
 	}
 	return q.socket.do(request{what: "open a netfilter queue (kernel module nfnetlink_queue)", kind: nfqConfig, parts: []part{

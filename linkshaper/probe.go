@@ -19,13 +19,32 @@ type candidate struct {
 	egress  bool
 }
 
-// candidates has the most faithful first.
-var candidates = []candidate{{Netem, false}, {Queue, true}, {Queue, false}}
+// candidates has the most faithful first. Queue takes one hop's lateness off the
+// next and reports what is left, but a small socket buffer makes it drop bursts.
+func candidates() []candidate {
+	if hasRoomForBursts() {
+		return []candidate{{Queue, true}, {Netem, false}, {Queue, false}}
+	}
+	return []candidate{{Netem, false}, {Queue, true}, {Queue, false}}
+}
+
+func hasRoomForBursts() bool {
+	s, err := openSocket(unix.NETLINK_ROUTE)
+	if err != nil {
+		return false
+	}
+	defer s.close()
+	if s.enlarge() != nil {
+		return false
+	}
+	bytes, err := unix.GetsockoptInt(int(s), unix.SOL_SOCKET, unix.SO_RCVBUF)
+	return err == nil && bytes >= queueBufferBytes // the kernel reports twice what it granted, so 4 MiB will do
+}
 
 // probeBackend returns the first candidate that can make a real link.
 func probeBackend(config Config) (candidate, error) {
 	var errs []error
-	for _, c := range candidates {
+	for _, c := range candidates() {
 		if config.Backend != Auto && config.Backend != c.backend || c.egress && !mayHaveEgressHook() {
 			continue
 		}

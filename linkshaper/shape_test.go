@@ -12,9 +12,8 @@ import (
 )
 
 // scripts/test-netem runs every TestShape again on a kernel with netem.
-// The others here need a faster machine than it has.
 
-func TestDelayAddsUpOverHops(t *testing.T) {
+func TestShapeDelayAddsUpOverHops(t *testing.T) {
 	const hops, delay = 10, 3 * time.Millisecond
 	l := newLab(t, Config{})
 	first, last := l.chain(hops, both(Shape{RateBps: 1e9, Delay: delay}))
@@ -24,7 +23,7 @@ func TestDelayAddsUpOverHops(t *testing.T) {
 }
 
 // The rate is in bits, holds on the slowest link of a path, and can change while the link is in use.
-func TestGoodputMatchesTheRate(t *testing.T) {
+func TestShapeGoodputMatchesTheRate(t *testing.T) {
 	const rate, least = 40e6, 0.85
 	l := newLab(t, Config{CongestionControl: "cubic"})
 	first, last := l.chain(2, both(Shape{RateBps: 1e9, Delay: time.Millisecond}))

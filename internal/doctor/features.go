@@ -45,11 +45,9 @@ func checkLinks(s *scenario.Scenario) (Finding, bool) {
 		return judge(check, "", err), false
 	}
 	fine := fmt.Sprintf("veth and TBF work, delay is by %s, and TCP uses %s", network.Backend(), network.CongestionControl())
-	finding := judge(check, fine, network.Close())
-	if warnings := network.Warnings(); finding.Level == OK && len(warnings) > 0 {
-		finding.Level, finding.Fix = Warning, strings.Join(warnings, "; ")
-	}
-	return finding, network.Backend() == linkshaper.Queue
+	// A run warns of these itself.
+	fine = strings.Join(append([]string{fine}, network.Warnings()...), "; ")
+	return judge(check, fine, network.Close()), network.Backend() == linkshaper.Queue
 }
 
 // checkProgram also reports whether nodes would run testbed-node.
