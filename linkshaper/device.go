@@ -38,7 +38,7 @@ func (ns *Namespace) AttachDevice(hostInterface string) error {
 	case parent.Attrs().Flags&net.FlagUp == 0:
 		return ns.wrap(fmt.Errorf("host interface %q is down; run: sudo ip link set %s up", hostInterface, hostInterface))
 	}
-	index := ns.network.lastIndex.Add(1)
+	index := ns.network.freeOnHost(ns.network.lastIndex.Add(1))
 	err = ns.createFromHost(request{what: "attach to the host interface " + hostInterface, module: "macvlan", parts: []part{
 		interfaceHeader(index),
 		textAttr(unix.IFLA_IFNAME, "device"),

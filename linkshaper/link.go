@@ -68,6 +68,9 @@ func startLinks(links []*Link, specs []LinkSpec) error {
 		}
 	}
 	for _, link := range links {
+		if link.tunnel != nil {
+			continue
+		}
 		if err := link.ports[0].awaitRunning(); err != nil {
 			return err
 		}

@@ -151,7 +151,7 @@ func (p *port) switchOn(on bool) error {
 	return nil
 }
 
-// awaitRunning waits for the end that was switched on first. It gets its carrier
+// awaitRunning waits for the end of a veth pair that was switched on first. It gets its carrier
 // from the other, and drops packets until a kernel thread has noticed.
 func (p *port) awaitRunning() error {
 	const limit = time.Minute
@@ -168,7 +168,12 @@ func (p *port) isStarting() (starting bool, err error) {
 	defer p.ns.mu.Unlock()
 	get := request{what: "read the interface", kind: unix.RTM_GETLINK, flags: unix.NLM_F_ACK, parts: []part{interfaceHeader(p.index)}}
 	err = p.ns.control.ask(get, func(body []byte) {
-		starting = nl.DeserializeIfInfomsg(body).Flags&(unix.IFF_UP|unix.IFF_RUNNING) == unix.IFF_UP
+		// IFF_RUNNING will not do: it is also set while that thread has yet to look at a new veth.
+		for kind, value := range attributes(body[unix.SizeofIfInfomsg:]) {
+			if kind == unix.IFLA_OPERSTATE {
+				starting = nl.DeserializeIfInfomsg(body).Flags&unix.IFF_UP != 0 && value[0] != netlink.OperUp
+			}
+		}
 	})
 	return starting, err
 }

@@ -75,10 +75,21 @@ func (t *Tunnel) create(p *port) error {
 	if t.Local.IsValid() {
 		options = append(options, nl.NewRtAttr(local, t.Local.AsSlice()))
 	}
+	p.index = p.ns.network.freeOnHost(p.index)
 	return p.ns.createFromHost(request{
 		what:   fmt.Sprintf("make the tunnel %s to %v, VNI %d on UDP port %d", p.name, t.Remote, t.VNI, t.Port),
 		module: "vxlan", parts: append(p.identity(), kindAttr("vxlan", options...)),
 	})
+}
+
+// freeOnHost replaces an index that the host uses. Older kernels would refuse
+// it in createFromHost, although the interface is for another namespace.
+func (n *Network) freeOnHost(index int32) int32 {
+	for ; ; index = n.lastIndex.Add(1) {
+		if _, err := netlink.LinkByIndex(int(index)); err != nil {
+			return index
+		}
+	}
 }
 
 // createFromHost makes an interface in the namespace that stands on the host's network.
