@@ -49,9 +49,9 @@ func loseOnTheUnderlay(t *testing.T, l *lab) {
 	if lost := lostBetweenHosts(l); lost > 0 {
 		t.Fatalf("a sound underlay is said to have lost %d packets", lost)
 	}
-	// No other packet has this size. UDP, VXLAN, Ethernet, IP and ICMP add their headers.
+	// Only Swarm's gossip, on port 7946, might have this size too. UDP, VXLAN, Ethernet, IP and ICMP add their headers.
 	const echoes, size, headers = 20, 777, 8 + 8 + 14 + 20 + 8
-	rule := fmt.Sprintf("add table ip lossy; add chain ip lossy in { type filter hook input priority 0; }; add rule ip lossy in udp length %d counter drop", size+headers)
+	rule := fmt.Sprintf("add table ip lossy; add chain ip lossy in { type filter hook input priority 0; }; add rule ip lossy in udp dport != 7946 udp length %d counter drop", size+headers)
 	l.script("run", "nft", rule)
 	l.Try("exec", far, "--", "ping", "-c", strconv.Itoa(echoes), "-i0.02", "-W1", "-s", strconv.Itoa(size), near)
 	if table := l.script("run", "nft", "list table ip lossy"); !strings.Contains(table, fmt.Sprint("packets ", echoes, " ")) {
