@@ -83,6 +83,10 @@ func (f *Finder) Path(from, to topology.NodeID) (Route, error) {
 			}
 			next = f.search.labels[at].node()
 		}
+		if next != to && next == f.search.deadEnd {
+			return Route{}, fmt.Errorf("%w from %s to %s: a pin at %s leads to %s, which forwards nothing; unpin it, or set links.ground.transit",
+				ErrNoRoute, nodes[from].Name, nodes[to].Name, nodes[at].Name, nodes[next].Name)
+		}
 		if len(pinned) > 0 && slices.Contains(hops, next) {
 			return Route{}, fmt.Errorf("%w on the way to %s: %s; unpin it, or pin the following hops too", ErrLoop, nodes[to].Name, spell(nodes, append(hops, next)))
 		}

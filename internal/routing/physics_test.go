@@ -1,6 +1,7 @@
 package routing_test
 
 import (
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -78,16 +79,9 @@ func checkPossible(t *testing.T, seed uint64, s *topology.Snapshot, route routin
 func TestAPinCannotMakeTheCentreForward(t *testing.T) {
 	c := skytest.New(t, skytest.Star, 2)
 	through := topology.Change{Op: topology.PinHop, From: c.Center - 1, Via: c.Center, To: c.Center - 2}
-	if err := c.Check(through); err == nil || !strings.Contains(err.Error(), "links.ground.transit") {
+	_, err := routing.Path(c.Snapshot(0, topology.Conditions{}.Apply(through)), through.From, through.To)
+	if c.Check(through) != nil || !errors.Is(err, routing.ErrNoRoute) || !strings.Contains(err.Error(), "links.ground.transit") {
 		t.Errorf("got %v", err)
-	}
-	for _, allowed := range []topology.Change{
-		{Op: topology.PinHop, From: c.Center - 1, Via: c.Center, To: c.Center},
-		{Op: topology.PinHop, From: c.Center, Via: c.Center - 1, To: 0},
-	} {
-		if err := c.Check(allowed); err != nil {
-			t.Errorf("%+v: %v", allowed, err)
-		}
 	}
 	c = skytest.New(t, skytest.Star, 2, "links.ground.transit=true")
 	route, err := routing.Path(c.Snapshot(0, topology.Conditions{}.Apply(through)), through.From, through.To)

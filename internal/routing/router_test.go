@@ -26,6 +26,7 @@ func newRouter(t testing.TB, c *topology.Constellation, local func(topology.Node
 // kernel forwards by longest prefix, over the links of a snapshot.
 type kernel struct {
 	t      *testing.T
+	sky    *topology.Constellation
 	nodes  []topology.Node
 	routes []map[netip.Prefix]topology.NodeID
 	next   [][]topology.NodeID // by node, then destination
@@ -33,7 +34,7 @@ type kernel struct {
 }
 
 func newKernel(t *testing.T, c *topology.Constellation) *kernel {
-	k := &kernel{t: t, nodes: c.Nodes}
+	k := &kernel{t: t, sky: c, nodes: c.Nodes}
 	for range c.Nodes {
 		k.routes = append(k.routes, map[netip.Prefix]topology.NodeID{})
 		k.next = append(k.next, slices.Repeat([]topology.NodeID{topology.None}, len(c.Nodes)))
@@ -86,7 +87,7 @@ func (k *kernel) walk(from, to topology.NodeID) ([]topology.NodeID, error) {
 	hops := append(make([]topology.NodeID, 0, 16), from)
 	for at := from; at != to; at = hops[len(hops)-1] {
 		next := k.next[at][to]
-		if next == topology.None || !k.up[at][next] {
+		if next == topology.None || !k.up[at][next] || next != to && !k.sky.Forwards(next) {
 			return nil, routing.ErrNoRoute
 		}
 		if slices.Contains(hops, next) {

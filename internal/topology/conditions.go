@@ -179,9 +179,6 @@ func (c *Constellation) Check(change Change) error {
 		if change.From == change.To {
 			return fmt.Errorf("%s needs no next hop to itself; name another destination", c.Nodes[change.From].Name)
 		}
-		if change.Via != change.To && !c.Forwards(change.Via) {
-			return fmt.Errorf("%s forwards nothing; name another neighbour, or set links.ground.transit in the scenario", c.Nodes[change.Via].Name)
-		}
 		return c.checkLink(change.From, change.Via)
 	case SetGap:
 		if change.Gap < 0 {

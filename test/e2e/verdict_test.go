@@ -35,8 +35,13 @@ func TestAStationThatSeesNoSatelliteReachesOnlyTheCentre(t *testing.T) {
 	if got := u.Do("ping", "gs-north", "gs-south", "--count", "1"); !strings.Contains(got, "0 of 1") || !strings.Contains(got, "no route") {
 		t.Errorf("between the stations: %s", got)
 	}
-	if got := u.Try("pin", "gs-north", "gs-south", "--via", "mission-center"); got.Code != 2 || !strings.Contains(got.Stderr, "links.ground.transit") {
-		t.Errorf("a pin through the centre: %+v", got)
+	u.Do("pin", "gs-north", "gs-south", "--via", "mission-center")
+	u.Do("pin", "gs-south", "gs-north", "--via", "mission-center")
+	if got := u.Do("ping", "gs-north", "gs-south", "--count", "1"); !strings.Contains(got, "0 of 1") {
+		t.Errorf("pinned through the centre: %s", got)
+	}
+	if got := u.Try("path", "gs-north", "gs-south"); got.Code == 0 || !strings.Contains(got.Stderr, "links.ground.transit") {
+		t.Errorf("the path through the centre: %+v", got)
 	}
 	testenv.Eventually(t, "an echo from the centre", func() bool {
 		return harness.Ask[action.PingAnswer](u, "ping", "gs-north", "mission-center", "--count", "1").Received == 1
