@@ -89,6 +89,6 @@ func (a PerfAnswer) Describe(w io.Writer) {
 		fmt.Fprintf(w, "model     %s on the slowest link, of which that is %.1f %%\n", a.RateBps.Rounded(), 100*float64(a.GoodputBps)/float64(a.RateBps))
 	}
 	if a.GoodputBps < a.RateBps/2 {
-		fmt.Fprintln(w, "if no loss or other traffic explains that, a stall of the host may have ended TCP's slow start early; measure again")
+		fmt.Fprintln(w, "if no loss or other traffic explains that, the host did not keep up; see testbed status, and measure again")
 	}
 }
