@@ -1,6 +1,7 @@
 package phoenix
 
 import (
+	"cmp"
 	"sort"
 	"time"
 )
@@ -38,7 +39,22 @@ func (s Spans) Within(from, to time.Duration) (total time.Duration) {
 type Contact struct {
 	Span
 	Station int32 // the station's number among all nodes
-	RateBps int64
+	RateBps int64 // of the link, headers included
+
+	// GoodputBps is what is left of RateBps for payloads; 0 stands for all of it.
+	GoodputBps int64
+	// Setup is what each payload takes beyond its bytes: to connect, to reach
+	// full speed, and to be acknowledged.
+	Setup time.Duration
+}
+
+// SendTime returns for how long a payload occupies the link. Nothing takes no time.
+func (c Contact) SendTime(sizeBytes int64) time.Duration {
+	took := sendTime(sizeBytes, cmp.Or(c.GoodputBps, c.RateBps))
+	if sizeBytes > 0 {
+		took += c.Setup
+	}
+	return took
 }
 
 // Contacts is a satellite's contact plan, in order of time.
@@ -50,7 +66,7 @@ type Contacts []Contact
 func (c Contacts) Fit(from time.Duration, sizeBytes int64) (Contact, bool) {
 	for _, contact := range c[sort.Search(len(c), func(i int) bool { return c[i].To > from }):] {
 		start := max(contact.From, from)
-		if end := start + sendTime(sizeBytes, contact.RateBps); end <= contact.To {
+		if end := start + contact.SendTime(sizeBytes); end <= contact.To {
 			contact.Span = Span{start, end}
 			return contact, true
 		}

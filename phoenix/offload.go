@@ -35,10 +35,10 @@ func (o *offloader) Place(view *View, task Task) Node {
 // bookGround reserves the downlink if the payload can be down by its deadline.
 func (o *offloader) bookGround(view *View, task Task) bool {
 	from := max(o.groundFree, view.Now)
-	// A real link is a little slower than its rate, so the bookings alone
-	// would drift ahead of the queue.
+	// A link can fall behind its forecast, and the bookings alone would then
+	// drift ahead of the queue.
 	if next, ok := view.Contacts.Fit(view.Now, 0); ok {
-		from = max(from, next.From+sendTime(view.DownlinkBytes, next.RateBps))
+		from = max(from, next.From+next.SendTime(view.DownlinkBytes))
 	}
 	transfer, ok := view.Contacts.Fit(from, task.SizeBytes)
 	if !ok || transfer.To > task.Deadline {

@@ -98,8 +98,10 @@ func spanOf(span phoenix.Span) spanJSON {
 
 type contactJSON struct {
 	spanJSON
-	Station string `json:"station"`
-	RateBps int64  `json:"rate_bps"`
+	Station    string  `json:"station"`
+	RateBps    int64   `json:"rate_bps"`
+	GoodputBps int64   `json:"goodput_bps"`
+	SetupS     float64 `json:"setup_s"`
 }
 
 type forecastJSON struct {
@@ -128,7 +130,7 @@ func (a *agent) getForecast() (*forecastJSON, error) {
 		if err != nil {
 			return nil, err
 		}
-		forecast.Contacts = append(forecast.Contacts, contactJSON{spanOf(contact.Span), station.Name, contact.RateBps})
+		forecast.Contacts = append(forecast.Contacts, contactJSON{spanOf(contact.Span), station.Name, contact.RateBps, contact.GoodputBps, contact.Setup.Seconds()})
 	}
 	return forecast, nil
 }

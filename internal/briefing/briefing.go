@@ -7,6 +7,7 @@ import (
 
 	"github.com/phoenix-testbed/testbed/internal/onboard"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
+	"github.com/phoenix-testbed/testbed/internal/tcp"
 	"github.com/phoenix-testbed/testbed/internal/topology"
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
@@ -42,7 +43,10 @@ func Forecast(c *topology.Constellation, conditions topology.Conditions, id topo
 	forecast := onboard.Forecast{Sunlight: spans(c.Sunlight(id, from, to))}
 	for _, contact := range c.ContactsUnder(conditions, id, from, to) {
 		span := phoenix.Span{From: contact.Start, To: contact.End}
-		forecast.Contacts = append(forecast.Contacts, phoenix.Contact{Span: span, Station: int32(contact.Station), RateBps: int64(contact.Rate)})
+		forecast.Contacts = append(forecast.Contacts, phoenix.Contact{
+			Span: span, Station: int32(contact.Station), RateBps: int64(contact.Rate), GoodputBps: int64(tcp.Goodput(contact.Rate)),
+			Setup: tcp.Setup(contact.Rate, c.LongestDelay(conditions, id, contact)),
+		})
 		if last := len(forecast.Radio) - 1; last >= 0 && forecast.Radio[last].To == span.From {
 			forecast.Radio[last].To = span.To
 		} else {

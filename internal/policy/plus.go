@@ -92,7 +92,7 @@ func (p *plus) bookGround(view *phoenix.View, task phoenix.Task) bool {
 	if !ok {
 		return false
 	}
-	waiting := phoenix.Task{SizeBytes: view.DownlinkBytes}.SendTime(next.RateBps)
+	waiting := next.SendTime(view.DownlinkBytes)
 	transfer, ok := view.Contacts.Fit(max(p.groundFree, next.From+waiting), task.SizeBytes)
 	if !ok || transfer.To > task.Deadline {
 		return false

@@ -148,18 +148,35 @@ func TestGroundTasksGoOneAtATimeWhileLinked(t *testing.T) {
 		if took := task.Transfer.Value.Seconds(); took < 8.365 || took > 8.6 {
 			t.Errorf("100 MB at 100 Mbit/s took %g s", took)
 		}
-		// A sender waits for a pass that lasts for the payload's own bits.
 		began := task.Finished.Value - task.Transfer.Value
 		source, _ := sky.Lookup(task.Source)
 		links := sky.Contacts(source, began, task.Finished.Value)
-		if began < max(free[task.Source], task.Created.Value) || len(links) == 0 || links[0].Start != began ||
-			links[0].End-began < 7900*time.Millisecond || sky.Nodes[links[0].Station].Name != task.Destination {
+		if began < max(free[task.Source], task.Created.Value) || len(links) != 1 ||
+			links[0].End-links[0].Start != task.Transfer.Value || sky.Nodes[links[0].Station].Name != task.Destination {
 			t.Fatalf("task %+v, links %v", task, links)
 		}
 		free[task.Source] = task.Finished.Value
 	}
 	if out.Processed.Ground.Count < 100 || out.Tasks.Late == 0 {
 		t.Errorf("two stations should take some tasks and not all: %+v", out.Tasks)
+	}
+}
+
+// A downlink that is offered more than it carries is booked right up to the deadlines.
+func TestWhatIsBookedForTheGroundArrivesInTime(t *testing.T) {
+	for _, name := range []string{"phoenix", "phoenix-plus"} {
+		out := simulate(t, busy, "scheduler="+name, "duration=30m", "workloads.0.deadline=5m", "workloads.0.interval=6s")
+		tightest := time.Hour
+		for _, task := range out.tasks {
+			if task.Decision == record.Ground && task.Status == record.Late {
+				t.Fatalf("%s: %+v", name, task)
+			} else if task.Decision == record.Ground && task.Finished.Known {
+				tightest = min(tightest, task.Deadline.Value-task.Finished.Value)
+			}
+		}
+		if tightest > 20*time.Second {
+			t.Errorf("%s: no payload came within %s of its deadline, so the downlinks were not full", name, tightest)
+		}
 	}
 }
 

@@ -27,6 +27,18 @@ const (
 // goodput returns the payload bytes a second that a rate carries.
 func goodput(rate units.Rate) float64 { return float64(rate) / 8 * segmentBytes / frameBytes }
 
+// Goodput returns what is left of a link's rate for payloads.
+func Goodput(rate units.Rate) units.Rate { return units.Rate(8 * goodput(rate)) }
+
+// Setup bounds what a lone payload takes beyond its bytes, from the wish to send
+// it to the receiver's answer, on a path of that rate and one-way delay.
+func Setup(rate units.Rate, delay time.Duration) time.Duration {
+	const longPayloadS = 3600
+	// One round trip each for the handshake, for the last byte and its answer,
+	// and for a payload that ends while slow start still paces it.
+	return 3*2*delay + slowStartCost(longPayloadS*goodput(rate), goodput(rate), 2*delay)
+}
+
 // slowStartCost returns how much longer a lone sender takes over a payload
 // than it would at the path's full goodput.
 //

@@ -156,3 +156,14 @@ func (c *Constellation) LinksBetween(from, to time.Duration) []LinkKey {
 	}
 	return slices.SortedFunc(maps.Keys(keys), LinkKey.Compare)
 }
+
+// LongestDelay returns the delay of a satellite's downlink at the further end of a contact.
+func (c *Constellation) LongestDelay(conditions Conditions, satellite NodeID, contact Contact) time.Duration {
+	var longestKm float64
+	for _, at := range [...]time.Duration{contact.Start, contact.End} {
+		if position, err := c.inertial(satellite, at); err == nil {
+			longestKm = max(longestKm, c.rotation(at).Fixed(position).Distance(c.site(contact.Station).fixed))
+		}
+	}
+	return c.delay(conditions, direction{satellite, contact.Station}, longestKm)
+}

@@ -116,7 +116,7 @@ func (s *Snapshot) add(key LinkKey, kind LinkKind, shape Shape) {
 	distanceKm := 0.0
 	if kind != Ground {
 		distanceKm = s.Positions[key.A].Distance(s.Positions[key.B])
-		shape.Delay = s.propagation(distanceKm)
+		shape.Delay = s.Constellation.propagation(distanceKm)
 	}
 	s.Links = append(s.Links, Link{key, kind, distanceKm, shape, shape})
 	if len(s.Conditions.overrides) > 0 {
@@ -126,16 +126,21 @@ func (s *Snapshot) add(key LinkKey, kind LinkKind, shape Shape) {
 	}
 }
 
-func (s *Snapshot) propagation(distanceKm float64) time.Duration {
-	return time.Duration(distanceKm/s.Constellation.Scenario.PropagationKmPerS*float64(time.Second) + 0.5)
+// delay is that of one direction of a link of some length.
+func (c *Constellation) delay(conditions Conditions, way direction, distanceKm float64) time.Duration {
+	if override := conditions.overrides[way]; override.Delay != nil {
+		return *override.Delay
+	}
+	return c.propagation(distanceKm)
+}
+
+func (c *Constellation) propagation(distanceKm float64) time.Duration {
+	return time.Duration(distanceKm/c.Scenario.PropagationKmPerS*float64(time.Second) + 0.5)
 }
 
 // Delay returns the delay that a link from one placed node to another would have, whether or not it is up.
 func (s *Snapshot) Delay(from, to NodeID) time.Duration {
-	if override := s.Conditions.overrides[direction{from, to}]; override.Delay != nil {
-		return *override.Delay
-	}
-	return s.propagation(s.Positions[from].Distance(s.Positions[to]))
+	return s.Constellation.delay(s.Conditions, direction{from, to}, s.Positions[from].Distance(s.Positions[to]))
 }
 
 // Down reports whether a node has failed or is lost.

@@ -123,6 +123,8 @@ func (m *Briefing) code(c *coder) {
 		span(c, &contact.Span)
 		number(c, &contact.Station)
 		number(c, &contact.RateBps)
+		number(c, &contact.GoodputBps)
+		number(c, &contact.Setup)
 	})
 	number(c, &m.Renew)
 }
