@@ -5,7 +5,6 @@ package agent
 import (
 	"context"
 	"fmt"
-	"math"
 	"sync"
 	"time"
 
@@ -58,7 +57,7 @@ func (a *agent) perf(ctx context.Context, request *wire.Perf) (*wire.Goodput, er
 	}
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
 	rtt := handshakeRTT(conn, time.Since(began))
-	defer a.tune(conn, request.To, math.MaxInt64)()
+	defer a.tune(conn, request.To, false)() // ungoverned, to show how the algorithm itself shares a link
 	warmup := max(slowStartRounds*rtt, request.Window/4)
 	return measure.Flood(conn, &wire.Flood{Warmup: warmup, Window: request.Window, Patience: request.Patience})
 }

@@ -87,7 +87,9 @@ func (a *agent) attempt(t *transfer, timeout time.Duration) (reached bool, err e
 	// The receiver's verdict ends a transfer, so data left at a close is stale.
 	_ = conn.SetLinger(0)
 
-	defer a.tune(conn, t.to.Addr, t.SizeBytes)()
+	if t.SizeBytes > firstWindowBytes {
+		defer a.tune(conn, t.to.Addr, true)()
+	}
 
 	if !t.Result {
 		step := record.StepSending

@@ -118,7 +118,7 @@ func cork(conn *net.TCPConn, on bool) {
 // which unlike the time that connecting took leaves out lost SYNs.
 func handshakeRTT(conn *net.TCPConn, took time.Duration) time.Duration {
 	if info, err := tcpInfo(conn); err == nil && info.Rtt > 0 {
-		return time.Duration(info.Rtt) * time.Microsecond
+		return micros(info.Rtt)
 	}
 	return took
 }

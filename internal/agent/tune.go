@@ -10,7 +10,6 @@ import (
 	"net/netip"
 	"path/filepath"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -23,12 +22,13 @@ const (
 	firstWindowBytes = 10 * 1448
 	// frameOverhead is what a frame holds beside a segment: Ethernet, IPv4, and TCP with timestamps.
 	frameOverhead = 14 + 20 + 32
-	// looksPerRound is how often in a round trip the window is looked at, once it is near its goal.
-	looksPerRound = 8
+	// A connection is looked at this often in a round trip, within these bounds in wall time.
+	looksPerRound    = 16
+	minLook, maxLook = 5 * time.Millisecond, 50 * time.Millisecond
 )
 
-// tune makes the time that a new connection takes over size bytes depend on
-// the network, and not on the host. The caller calls stop when it is done with conn.
+// tune makes the time that a new connection takes depend on the network,
+// and not on the host or on chance. The caller calls stop when it is done with conn.
 //
 // It paces the connection at the node's fastest link, since nothing else holds
 // a sender back, and slow start's bursts would overflow the buffer of a long path.
@@ -37,72 +37,102 @@ const (
 // trip is a few milliseconds long: a stall of the host, or another flow's burst,
 // then slows a transfer severalfold. Only the whole host can switch HyStart off,
 // so the connection starts under Reno, whose slow start is Cubic's without it.
-func (a *agent) tune(conn *net.TCPConn, to netip.Addr, size int64) (stop func()) {
-	if !a.setup.TunedTCP || size <= firstWindowBytes {
+//
+// With governed set, it keeps to the path's slowest link, and shares that as a governor says.
+func (a *agent) tune(conn *net.TCPConn, to netip.Addr, governed bool) (stop func()) {
+	if !a.setup.TunedTCP {
 		return func() {}
 	}
-	ctx, cancel := context.WithCancel(context.Background())
-	var tuners sync.WaitGroup
-	var slowestBps atomic.Int64
-	slowestBps.Store(math.MaxInt64)
-	tuners.Go(func() {
-		for ask := (wire.AskPath{To: to}); ; {
-			path, err := wire.Call[*wire.Path](ctx, a.hub, &ask)
-			if err != nil {
-				slowestBps.Store(0) // with no path to fill, Cubic takes over
-				return
-			}
-			ask.Last = *path
-			slowestBps.Store(path.SlowestBps)
-			_ = pace(conn, path.FastestBps) // it fails only once conn is closed
-		}
-	})
-	if congestionControl(conn) == "cubic" && setCongestionControl(conn, "reno") == nil {
-		tuners.Go(func() {
-			if awaitFullPath(ctx, conn, &slowestBps) {
-				a.restoreCubic(conn)
-			}
-		})
+	algorithm := congestionControl(conn)
+	t := &tuner{
+		agent: a, conn: conn, began: time.Now(), governor: governor{share: a.pace.Wall(queueShare)},
+		governed: governed && (algorithm == "cubic" || algorithm == "reno"),
+		standIn:  algorithm == "cubic" && setCongestionControl(conn, "reno") == nil,
 	}
+	ctx, cancel := context.WithCancel(context.Background())
+	paths := make(chan wire.Path)
+	var work sync.WaitGroup
+	work.Go(func() { a.followPath(ctx, to, paths) })
+	work.Go(func() { t.run(paths) })
 	return func() {
 		cancel()
-		tuners.Wait()
+		work.Wait()
 	}
 }
 
-// pace bounds a connection by a link's rate, of which the kernel counts only the payload.
-func pace(conn *net.TCPConn, rateBps int64) error {
-	info, err := tcpInfo(conn)
-	if err != nil {
-		return err
-	}
-	bytesPS := float64(rateBps) / 8 * float64(info.Snd_mss) / float64(info.Snd_mss+frameOverhead)
-	return onSocket(conn, func(fd int) error {
-		return unix.SetsockoptUint64(fd, unix.SOL_SOCKET, unix.SO_MAX_PACING_RATE, uint64(math.Ceil(bytesPS)))
-	})
-}
-
-// awaitFullPath returns true once a connection's window holds its path's
-// bandwidth-delay product or it has met a loss, and false if it ends first.
-func awaitFullPath(ctx context.Context, conn *net.TCPConn, slowestBps *atomic.Int64) bool {
-	for {
-		info, err := tcpInfo(conn)
+// followPath sends what the hub says of the way to an address, until ctx or the hub ends.
+func (a *agent) followPath(ctx context.Context, to netip.Addr, paths chan<- wire.Path) {
+	defer close(paths)
+	for ask := (wire.AskPath{To: to}); ; {
+		path, err := wire.Call[*wire.Path](ctx, a.hub, &ask)
 		if err != nil {
-			return false
+			return
 		}
-		rtt := time.Duration(info.Min_rtt) * time.Microsecond
-		window, goal := float64(info.Snd_cwnd)*float64(info.Snd_mss+frameOverhead), float64(slowestBps.Load())/8*rtt.Seconds()
-		if window >= goal || lostForSure(info) {
-			return true
+		ask.Last = *path
+		paths <- *path
+	}
+}
+
+// tuner looks after one connection.
+type tuner struct {
+	agent    *agent
+	conn     *net.TCPConn
+	began    time.Time
+	standIn  bool // Reno stands in for Cubic
+	governed bool
+	governor governor
+	pacedPS  uint64
+}
+
+func (t *tuner) run(paths <-chan wire.Path) {
+	var next <-chan time.Time
+	var path wire.Path
+	for open := true; ; {
+		select {
+		case path, open = <-paths:
+			if !open {
+				return
+			}
+		case <-next:
 		}
-		if 4*window > goal {
-			rtt /= looksPerRound
-		}
-		if !sleep(ctx, min(max(rtt, time.Millisecond), time.Second)) {
-			return false
+		next = nil
+		// Once the connection is closed, there is only paths left to drain.
+		if info, err := tcpInfo(t.conn); err == nil && t.adjust(path, info) {
+			next = time.After(min(max(micros(info.Min_rtt)/looksPerRound, minLook), maxLook))
 		}
 	}
 }
+
+// adjust reports whether the connection needs watching while its path stays the same.
+func (t *tuner) adjust(path wire.Path, info *unix.TCPInfo) bool {
+	// The kernel counts only a frame's payload.
+	bytesPS := func(rateBps int64) float64 {
+		return float64(rateBps) / 8 * float64(info.Snd_mss) / float64(info.Snd_mss+frameOverhead)
+	}
+	pace, slowest, least := bytesPS(path.FastestBps), bytesPS(path.SlowestBps), micros(info.Min_rtt)
+	if t.standIn && (float64(info.Snd_cwnd)*float64(info.Snd_mss) >= slowest*least.Seconds() || lostForSure(info)) {
+		t.agent.restoreCubic(t.conn)
+		t.standIn = false
+	}
+	if t.governed && path.RoundTripKnown {
+		pace = slowest
+		if limit, limited := t.governor.limit(reading{
+			ackedAt: ackedAt{time.Since(t.began), info.Bytes_acked},
+			rtt:     micros(info.Rtt), emptyRTT: max(least, path.RoundTrip), slowestBytesPS: slowest,
+		}); limited {
+			pace = min(pace, limit)
+		}
+	}
+	if rounded := uint64(math.Ceil(pace)); rounded != t.pacedPS {
+		t.pacedPS = rounded
+		_ = onSocket(t.conn, func(fd int) error {
+			return unix.SetsockoptUint64(fd, unix.SOL_SOCKET, unix.SO_MAX_PACING_RATE, rounded)
+		})
+	}
+	return t.standIn || t.governed
+}
+
+func micros(count uint32) time.Duration { return time.Duration(count) * time.Microsecond }
 
 // lostForSure reports whether a loss has ended slow start. While a connection
 // is still recovering, it may yet find that the packet was only late, and go on.

@@ -8,11 +8,13 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/phoenix-testbed/testbed/internal/agent/wire"
 	"github.com/phoenix-testbed/testbed/internal/routing"
+	"github.com/phoenix-testbed/testbed/internal/scenario"
 	"github.com/phoenix-testbed/testbed/internal/topology"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
@@ -37,8 +39,8 @@ func (p *paths) disturb() {
 	}
 }
 
-// await returns once an answer of that version is out of date, or ctx has ended.
-func (p *paths) await(ctx context.Context, version int) error {
+// await returns once an answer of that version is out of date, or has reached the end of its life.
+func (p *paths) await(ctx context.Context, version int, life time.Duration) error {
 	p.mu.Lock()
 	if p.disturbed == nil {
 		p.disturbed = make(chan struct{})
@@ -48,6 +50,7 @@ func (p *paths) await(ctx context.Context, version int) error {
 	if current {
 		select {
 		case <-disturbed:
+		case <-time.After(life):
 		case <-ctx.Done():
 		}
 	}
@@ -87,7 +90,7 @@ func (h *Hub) path(ctx context.Context, link *link, m *wire.AskPath) (*wire.Path
 	p, from := &h.paths, link.node.ID
 	if m.Last.Version > 0 {
 		defer h.sizePackets(link, m.Last.SlowestBps)()
-		if err := p.await(ctx, m.Last.Version); err != nil {
+		if err := p.await(ctx, m.Last.Version, h.pace.Wall(h.config.Scenario.Slot)); err != nil {
 			return nil, err
 		}
 	}
@@ -101,9 +104,18 @@ func (h *Hub) path(ctx context.Context, link *link, m *wire.AskPath) (*wire.Path
 	if p.snapshot != snapshot {
 		p.snapshot, p.finder = snapshot, routing.NewFinder(snapshot)
 	}
-	route, _ := p.finder.Path(from, topology.NodeID(to)) // with none, its rate is 0
-	onWall := func(rate units.Rate) int64 { return int64(float64(rate) / h.config.Scenario.Dilation) }
-	return &wire.Path{Version: p.disturbances + 1, FastestBps: onWall(fastestLink(snapshot, from)), SlowestBps: onWall(route.Rate)}, nil
+	there, errThere := p.finder.Path(from, topology.NodeID(to))
+	back, errBack := p.finder.Path(topology.NodeID(to), from)
+	roundTrip := there.Delay + back.Delay
+	for _, link := range there.Links {
+		roundTrip += link.AB.Jitter + link.BA.Jitter
+	}
+	sc := h.config.Scenario
+	return &wire.Path{
+		Version: p.disturbances + 1, FastestBps: int64(sc.WallRate(fastestLink(snapshot, from))), SlowestBps: int64(sc.WallRate(there.Rate)),
+		// A routing daemon may take a longer way than the model's.
+		RoundTrip: h.pace.Wall(roundTrip), RoundTripKnown: errThere == nil && errBack == nil && sc.Routing != scenario.RoutingNone,
+	}, nil
 }
 
 // fastestLink counts the links that a later slot may bring, too.

@@ -178,7 +178,7 @@ func (m *Surroundings) code(c *coder) {
 }
 
 // AskPath is answered with Path. Given the last answer, it waits for a
-// disturbance, and tells the hub that the connection is in use meanwhile.
+// disturbance or a slot, and tells the hub that the connection is in use meanwhile.
 type AskPath struct {
 	To   netip.Addr
 	Last Path
@@ -186,17 +186,22 @@ type AskPath struct {
 
 func (m *AskPath) code(c *coder) { address(c, &m.To); m.Last.code(c) }
 
-// Path holds the rates that bound a connection, in bits a second of wall time.
+// Path holds what bounds a connection, in wall time.
 type Path struct {
 	Version    int   // counts from 1
 	FastestBps int64 // of the node's own links
 	SlowestBps int64 // of the links on the way; 0 with no route
+	// RoundTrip is the longest that a packet and its answer take if no queue stands.
+	RoundTrip      time.Duration
+	RoundTripKnown bool
 }
 
 func (m *Path) code(c *coder) {
 	number(c, &m.Version)
 	number(c, &m.FastestBps)
 	number(c, &m.SlowestBps)
+	number(c, &m.RoundTrip)
+	flag(c, &m.RoundTripKnown)
 }
 
 // AskDemand asks for the inputs of Algorithm 1 in the orbital period from a
