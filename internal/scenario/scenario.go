@@ -30,7 +30,7 @@ type Scenario struct {
 	PropagationKmPerS float64 // on ISLs and GSLs
 	DelayBackend      string  // auto, queue or netem
 	CongestionControl string
-	TunedTCP          bool // the agents pace their connections, and hold off HyStart
+	TunedTCP          bool // the agents tune their connections so that transfer times repeat
 
 	Shells    []Shell
 	Ground    GroundStations
