@@ -84,7 +84,7 @@ func newRun(options Options) (*Run, error) {
 	}
 	r := &Run{
 		options: options, name: cmp.Or(options.Name, sc.Slug()), scenario: sc, sky: sky,
-		info:    results.Run{Mode: results.Emulated},
+		info:    results.Run{Mode: results.Emulated, TunedTCP: sc.TunedTCP},
 		settled: make(chan struct{}), done: make(chan struct{}),
 		state:     action.Starting,
 		lostHosts: map[int]bool{}, lostNodes: map[topology.NodeID]bool{},

@@ -5,7 +5,7 @@ start: 2023-12-22T04:00:00Z
 duration: 20s
 warmup: 3h40m # two orbits
 # At full size this is about 70 images of 100 MB a second. Sizes and link rates
-# shrink together, which keeps transfer times, and time runs slower.
+# shrink together, which keeps the time to send, and time runs slower.
 payload_scale: 0.002
 dilation: 10
 constellation:

@@ -35,7 +35,7 @@ type Inject struct {
 	File     string          `json:"file,omitempty" help:"a file of the host to send as the payload"`
 	Command  []string        `json:"command,omitempty" help:"a program that processes the payload; repeat it for each argument"`
 	Trace    string          `json:"trace,omitempty" help:"a CSV file of tasks, with times counted from now"`
-	Wait     bool            `json:"wait,omitempty" help:"wait for the end, and print the row of each task as JSON"`
+	Wait     bool            `json:"wait,omitempty" help:"wait for the end, which in eclipse can be the deadline, and print the row of each task as JSON"`
 }
 
 // Injection is one task to create.

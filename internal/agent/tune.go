@@ -87,12 +87,13 @@ type tuner struct {
 func (t *tuner) run(paths <-chan wire.Path) {
 	var next <-chan time.Time
 	var path wire.Path
-	for open := true; ; {
+	for {
 		select {
-		case path, open = <-paths:
+		case latest, open := <-paths:
 			if !open {
 				return
 			}
+			path = latest
 		case <-next:
 		}
 		next = nil

@@ -63,8 +63,12 @@ func (f *facts) setup(s Summary) {
 	f.add("Scenario", "%s, %s, scheduler %s, from %s", count(sc.Satellites, "satellite"), count(sc.Stations, "station"),
 		sc.Scheduler, sc.Start.UTC().Format("2006-01-02 15:04 UTC"))
 	if run.Runtime != "" {
+		tcp := run.CongestionControl
+		if run.TunedTCP {
+			tcp += " (tuned)"
+		}
 		f.add("Network", "%s runtime on %s, %s delay, TCP %s, ready in %.1f s",
-			run.Runtime, count(max(len(run.Hosts), 1), "host"), run.DelayBackend, run.CongestionControl, s.SetupS)
+			run.Runtime, count(max(len(run.Hosts), 1), "host"), run.DelayBackend, tcp, s.SetupS)
 	}
 	if run.Mode == Emulated && sc.Dilation > 1 {
 		f.add("Scale", "dilation %g: it ran that many times slower than real time; results are in scenario time", sc.Dilation)

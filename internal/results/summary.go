@@ -56,6 +56,7 @@ type Run struct {
 	Runtime           string        `json:"runtime,omitempty"`
 	DelayBackend      string        `json:"delay_backend,omitempty"`
 	CongestionControl string        `json:"congestion_control,omitempty"`
+	TunedTCP          bool          `json:"tuned_tcp,omitempty"`
 	Hosts             []string      `json:"hosts,omitempty"`
 	Varied            []Setting     `json:"varied,omitempty"` // what sets it apart in a comparison; the policy's key is "scheduler"
 	Setup             time.Duration `json:"-"`                // wall time of the bring-up; the summary has it as SetupS
