@@ -107,7 +107,8 @@ func (w *transferWatch) explain(task record.Task, t *watchedTransfer) {
 	case <-r.settled:
 	}
 	w.mu.Lock()
-	met.Dropped, met.Stalled = t.dropped, w.stalled(during)
+	met.Dropped = t.dropped
+	met.Stalled, met.LongestStall = w.stalled(during)
 	delete(w.open, task.ID)
 	w.mu.Unlock()
 
@@ -123,16 +124,17 @@ func (w *transferWatch) explain(task record.Task, t *watchedTransfer) {
 	})
 }
 
-// stalled returns for how long the worst host stood still. It needs mu.
-func (w *transferWatch) stalled(during topology.Span) (worst time.Duration) {
+// stalled returns for how long the worst host stood still, in all and at a stretch. It needs mu.
+func (w *transferWatch) stalled(during topology.Span) (worst, longest time.Duration) {
 	for _, stalls := range w.stalls {
 		var total time.Duration
 		for _, stall := range stalls {
-			total += max(min(stall.End, during.End)-max(stall.Start, during.Start), 0)
+			overlap := max(min(stall.End, during.End)-max(stall.Start, during.Start), 0)
+			total, longest = total+overlap, max(longest, overlap)
 		}
 		worst = max(worst, total)
 	}
-	return worst
+	return worst, longest
 }
 
 // declared returns a cause of slowness that the scenario or the user asked for, or "".

@@ -34,7 +34,8 @@ type Circumstances struct {
 	// OtherTraffic is for how long other packets kept the busiest link of its path busy.
 	OtherTraffic time.Duration
 	Dropped      bool          // its sender found that some of its packets were lost
-	Stalled      time.Duration // for so long a host stood still
+	Stalled      time.Duration // for so long, in all, a host stood still
+	LongestStall time.Duration
 }
 
 // Blame says why a slow transfer was slow, and returns a flaw if that was the
@@ -47,9 +48,9 @@ func Blame(task record.Task, met Circumstances) (cause string, flaw *record.Flaw
 		cause = stalled
 	case met.Declared != "":
 		return met.Declared, nil
-	case task.Retries > 0 && met.Stalled < harmfulStall:
+	case task.Retries > 0 && met.LongestStall < harmfulStall:
 		return "its connection broke", nil
-	case met.Stalled >= harmfulStall:
+	case met.LongestStall >= harmfulStall:
 		cause = stalled
 	// A flow that loses packets to another is slow for much longer than they share a link.
 	case 10*met.OtherTraffic >= extra:

@@ -34,11 +34,11 @@ func TestTheHostIsBlamedForAStallOrWhenTheNetworkGaveNoCause(t *testing.T) {
 	}{
 		"nothing":                   {host: true},
 		"a trickle of traffic":      {met: Circumstances{OtherTraffic: 5 * ms}, host: true},
-		"another flow":              {met: Circumstances{OtherTraffic: 400 * ms, Stalled: 30 * ms}},
-		"another flow and a stall":  {met: Circumstances{OtherTraffic: 400 * ms, Stalled: 150 * ms}, host: true},
+		"another flow":              {met: Circumstances{OtherTraffic: 400 * ms, Stalled: 150 * ms, LongestStall: 30 * ms}},
+		"another flow and a stall":  {met: Circumstances{OtherTraffic: 400 * ms, Stalled: 150 * ms, LongestStall: 150 * ms}, host: true},
 		"a full buffer":             {met: Circumstances{Dropped: true}},
-		"a stall that filled it":    {met: Circumstances{Dropped: true, Stalled: 150 * ms}, host: true},
-		"loss and a short stall":    {met: Circumstances{Declared: "loss", Stalled: 150 * ms}},
+		"a stall that filled it":    {met: Circumstances{Dropped: true, Stalled: 150 * ms, LongestStall: 150 * ms}, host: true},
+		"loss and a short stall":    {met: Circumstances{Declared: "loss", Stalled: 150 * ms, LongestStall: 150 * ms}},
 		"loss and a decisive stall": {met: Circumstances{Declared: "loss", Stalled: 1500 * ms}, host: true},
 		"a broken connection":       {retries: 1},
 	} {
