@@ -4,12 +4,15 @@
 // each node all know the policy.
 package testbed
 
-import "github.com/phoenix-testbed/testbed/internal/cli"
+import (
+	"github.com/phoenix-testbed/testbed/emulator"
+	"github.com/phoenix-testbed/testbed/internal/cli"
+)
 
 // Main runs the command line in os.Args and returns the exit code: 0 on
 // success, 2 for a bad scenario or bad flags, 1 otherwise.
 func Main() int {
-	if code, ok := runNode(); ok {
+	if code, ok := emulator.RunNode(); ok {
 		return code
 	}
 	return cli.Main()

@@ -8,9 +8,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/phoenix-testbed/testbed/internal/action"
-	"github.com/phoenix-testbed/testbed/internal/nodeio"
+	"github.com/phoenix-testbed/testbed/internal/node/execio"
 	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 )
 
 // Where a request came from, as events.jsonl says it.
@@ -44,7 +44,7 @@ type caller struct {
 	origin string
 }
 
-// Do implements control.Doer.
+// Do implements api.Doer.
 func (c caller) Do(ctx context.Context, spec action.Spec, request action.Request) (action.Answer, error) {
 	// These two work in any state.
 	switch request.(type) {
@@ -64,8 +64,8 @@ func (c caller) Do(ctx context.Context, spec action.Spec, request action.Request
 	})
 }
 
-// Stream implements control.Streamer.
-func (c caller) Stream(ctx context.Context, spec action.Spec, request action.Request, streams nodeio.Command) (code int, err error) {
+// Stream implements api.Streamer.
+func (c caller) Stream(ctx context.Context, spec action.Spec, request action.Request, streams execio.Command) (code int, err error) {
 	_, err = c.perform(ctx, spec, request, func(ctx context.Context) (_ action.Answer, err error) {
 		switch request := request.(type) {
 		case *action.Exec:
@@ -82,7 +82,7 @@ func (c caller) Stream(ctx context.Context, spec action.Spec, request action.Req
 // perform checks a request, carries it out for no longer than the run lasts, and logs it.
 func (c caller) perform(ctx context.Context, spec action.Spec, request action.Request, work func(context.Context) (action.Answer, error)) (action.Answer, error) {
 	r := c.run
-	if err := spec.Check(request, r.sky); err != nil {
+	if err := spec.Check(request, r.constellation); err != nil {
 		return nil, err
 	}
 	if err := r.enter(); err != nil {

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/fidelity"
+	"github.com/phoenix-testbed/testbed/internal/host/worker"
 	"github.com/phoenix-testbed/testbed/internal/record"
-	"github.com/phoenix-testbed/testbed/internal/worker"
+	"github.com/phoenix-testbed/testbed/internal/run/fidelity"
 )
 
 const (
@@ -130,7 +130,7 @@ func (r *Run) checkpoint() error {
 	overdue, open := r.ledger.Sweep(now), r.ledger.Open(now)
 	r.accounts.Unlock()
 	r.file(overdue...)
-	r.sky.Forget(now - time.Minute)
+	r.constellation.Forget(now - time.Minute)
 	return r.results.Checkpoint(now, open, r.verdict())
 }
 

@@ -6,14 +6,14 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/phoenix-testbed/testbed/internal/action"
+	"github.com/phoenix-testbed/testbed/internal/host/worker"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/record"
-	"github.com/phoenix-testbed/testbed/internal/topology"
-	"github.com/phoenix-testbed/testbed/internal/worker"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 )
 
 func (r *Run) disturb(request action.Disturbance) (action.Answer, error) {
-	change, err := request.Change(r.sky, r.now())
+	change, err := request.Change(r.constellation, r.now())
 	if err != nil {
 		return nil, err
 	}
@@ -30,7 +30,7 @@ func (r *Run) sparingLost(change topology.Change) ([]topology.Change, error) {
 	defer r.mu.Unlock()
 	lost := func(id topology.NodeID) bool { return r.lostNodes[id] }
 	if i := slices.IndexFunc(change.Nodes, lost); i >= 0 && change.Op == topology.RecoverNodes {
-		return nil, fmt.Errorf("%s cannot recover, because its agent or its host is gone", r.sky.Nodes[change.Nodes[i]].Name)
+		return nil, fmt.Errorf("%s cannot recover, because its agent or its host is gone", r.constellation.Nodes[change.Nodes[i]].Name)
 	}
 	if change.Op != topology.RecoverAll || len(r.lostNodes) == 0 {
 		return []topology.Change{change}, nil

@@ -15,10 +15,10 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/phoenix-testbed/testbed/emulator"
-	"github.com/phoenix-testbed/testbed/internal/action"
+	"github.com/phoenix-testbed/testbed/internal/output/results"
 	"github.com/phoenix-testbed/testbed/internal/record"
-	"github.com/phoenix-testbed/testbed/internal/results"
-	"github.com/phoenix-testbed/testbed/internal/rundir"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
+	"github.com/phoenix-testbed/testbed/internal/run/statedir"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 )
 
@@ -41,7 +41,7 @@ workloads: [{name: w, region: world, interval: 1s, size: 10kB, compute: 100ms, d
 func options(t *testing.T) emulator.Options {
 	t.Helper()
 	testenv.Root(t)
-	t.Setenv(rundir.RootVariable, t.TempDir())
+	t.Setenv(statedir.RootVariable, t.TempDir())
 	file := filepath.Join(t.TempDir(), "ring.yaml")
 	if err := os.WriteFile(file, []byte(ring), 0o644); err != nil {
 		t.Fatal(err)
@@ -63,7 +63,7 @@ func do[T any](t *testing.T, run *emulator.Run, name, args string) (answer T) {
 
 func assertNoRuns(t *testing.T) {
 	t.Helper()
-	if runs, err := rundir.List(); err != nil || len(runs) > 0 {
+	if runs, err := statedir.List(); err != nil || len(runs) > 0 {
 		t.Errorf("runs left: %v, %v", runs, err)
 	}
 }

@@ -7,10 +7,10 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/phoenix-testbed/testbed/internal/action"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
-	"github.com/phoenix-testbed/testbed/internal/topology"
 )
 
 // event is an entry of the scenario's events, checked.
@@ -20,11 +20,11 @@ type event struct {
 	request action.Request
 }
 
-func decodeEvents(sky *topology.Constellation) ([]event, error) {
+func decodeEvents(constellation *topology.Constellation) ([]event, error) {
 	var events []event
 	var errs []error
-	for _, entry := range sky.Scenario.Events {
-		request, err := action.Decode(entry, sky)
+	for _, entry := range constellation.Scenario.Events {
+		request, err := action.Decode(entry, constellation)
 		spec, _ := action.Find(entry.Action) // Decode has said if there is none
 		events, errs = append(events, event{entry, spec, request}), append(errs, err)
 	}

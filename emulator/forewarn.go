@@ -8,8 +8,8 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/container"
-	"github.com/phoenix-testbed/testbed/internal/policy"
+	"github.com/phoenix-testbed/testbed/internal/host/container"
+	"github.com/phoenix-testbed/testbed/internal/satellite/policy"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 )
 
@@ -38,7 +38,7 @@ func roughly(d time.Duration) string {
 func (r *Run) forewarn(choice container.Choice) {
 	switch {
 	case !r.options.Swarm:
-		r.notice(runtimeNotice(choice, r.scenario, len(r.sky.Nodes), runtime.NumCPU()))
+		r.notice(runtimeNotice(choice, r.scenario, len(r.constellation.Nodes), runtime.NumCPU()))
 	case r.options.Runtime != container.Docker: // which is refused
 		r.notice("using the native runtime, as a Swarm's workers always do")
 	}

@@ -5,7 +5,7 @@ package emulator
 import (
 	"testing"
 
-	"github.com/phoenix-testbed/testbed/internal/container"
+	"github.com/phoenix-testbed/testbed/internal/host/container"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 )
 

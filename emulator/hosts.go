@@ -9,9 +9,9 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/phoenix-testbed/testbed/internal/host/worker"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/record"
-	"github.com/phoenix-testbed/testbed/internal/topology"
-	"github.com/phoenix-testbed/testbed/internal/worker"
 )
 
 // eachHost does work on all hosts that are not lost, at the same time.
@@ -52,11 +52,11 @@ func (r *Run) ownerOf(id topology.NodeID) int {
 
 // locate returns the host of a node that has passed a request's check, and the node's own name.
 func (r *Run) locate(name string) (worker.Host, string, error) {
-	id, err := r.sky.Lookup(name)
+	id, err := r.constellation.Lookup(name)
 	if err != nil {
 		return nil, "", err
 	}
-	name, host := r.sky.Nodes[id].Name, r.ownerOf(id)
+	name, host := r.constellation.Nodes[id].Name, r.ownerOf(id)
 	if r.isLost(host) {
 		return nil, "", fmt.Errorf("%s is on host %s, which was lost", name, r.info.Hosts[host])
 	}
@@ -103,7 +103,7 @@ func (r *Run) loseHost(host int, cause error) error {
 		return r.hostError(host, cause)
 	}
 	var nodes []topology.NodeID
-	for _, node := range r.sky.Nodes {
+	for _, node := range r.constellation.Nodes {
 		if r.ownerOf(node.ID) == host {
 			nodes = append(nodes, node.ID)
 		}
@@ -117,7 +117,7 @@ func (r *Run) loseHost(host int, cause error) error {
 }
 
 func (r *Run) loseAgent(name string) {
-	id, err := r.sky.Lookup(name)
+	id, err := r.constellation.Lookup(name)
 	if err != nil {
 		return
 	}
@@ -134,7 +134,7 @@ func (r *Run) loseNodes(ids []topology.NodeID) {
 	r.mu.Lock()
 	for _, id := range ids {
 		r.lostNodes[id] = true
-		r.ledger.Lose(r.sky.Nodes[id].Name, r.now())
+		r.ledger.Lose(r.constellation.Nodes[id].Name, r.now())
 	}
 	r.mu.Unlock()
 	r.accounts.Unlock()

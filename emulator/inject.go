@@ -11,10 +11,10 @@ import (
 	"sort"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/action"
+	"github.com/phoenix-testbed/testbed/internal/host/worker"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/record"
-	"github.com/phoenix-testbed/testbed/internal/topology"
-	"github.com/phoenix-testbed/testbed/internal/worker"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 )
 
 var errSourceDown = errors.New("has failed; recover it first")
@@ -24,7 +24,7 @@ var errSourceDown = errors.New("has failed; recover it first")
 // An event does what it does in a simulation, where a user's request is refused:
 // its trace plays as far as the run lasts, and a failed source fails its task.
 func (r *Run) inject(ctx context.Context, request *action.Inject, taken func()) (action.Answer, error) {
-	tasks, err := request.Tasks(r.sky)
+	tasks, err := request.Tasks(r.constellation)
 	if err != nil {
 		return nil, err
 	}
@@ -113,7 +113,7 @@ func (r *Run) playTrace(request *action.Inject, tasks []action.Injection, first 
 
 // failAtSource accounts for a task that its source could not take.
 func (r *Run) failAtSource(task action.Injection, id uint64, cause error) {
-	source, now := r.sky.Nodes[task.From].Name, r.now()
+	source, now := r.constellation.Nodes[task.From].Name, r.now()
 	r.accounts.Lock()
 	defer r.accounts.Unlock()
 	r.ledger.Add(record.TaskEvent{ID: id, Step: record.StepCreated, Node: source, At: now, Workload: "inject", SizeBytes: int64(task.Size), Deadline: now + task.Deadline})
@@ -121,7 +121,7 @@ func (r *Run) failAtSource(task action.Injection, id uint64, cause error) {
 }
 
 func (r *Run) create(ctx context.Context, request *action.Inject, injection action.Injection, id uint64) error {
-	host, source, err := r.locate(r.sky.Nodes[injection.From].Name)
+	host, source, err := r.locate(r.constellation.Nodes[injection.From].Name)
 	if err != nil {
 		return err
 	}
@@ -130,7 +130,7 @@ func (r *Run) create(ctx context.Context, request *action.Inject, injection acti
 	}
 	task := worker.Task{ID: id, From: source, Size: injection.Size, Compute: injection.Compute, Deadline: injection.Deadline, Command: request.Command}
 	if injection.To != topology.None {
-		task.To = r.sky.Nodes[injection.To].Name
+		task.To = r.constellation.Nodes[injection.To].Name
 	}
 	if request.File != "" {
 		dir := fmt.Sprintf("/tmp/task-%d", id)

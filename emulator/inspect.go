@@ -7,11 +7,11 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/phoenix-testbed/testbed/internal/action"
-	"github.com/phoenix-testbed/testbed/internal/control"
+	"github.com/phoenix-testbed/testbed/internal/host/worker"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/record"
-	"github.com/phoenix-testbed/testbed/internal/topology"
-	"github.com/phoenix-testbed/testbed/internal/worker"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
+	"github.com/phoenix-testbed/testbed/internal/run/api"
 )
 
 func (r *Run) status() action.StatusAnswer {
@@ -20,15 +20,15 @@ func (r *Run) status() action.StatusAnswer {
 	started := r.started
 	r.mu.Unlock()
 	answer := action.StatusAnswer{
-		State: state, Name: r.name, Nodes: len(r.sky.Nodes), DurationS: r.scenario.Duration.Seconds(),
-		Results: r.results.Dir(), Control: r.dir.Path(control.Socket), Web: r.servers.url, Fidelity: r.verdict(),
+		State: state, Name: r.name, Nodes: len(r.constellation.Nodes), DurationS: r.scenario.Duration.Seconds(),
+		Results: r.results.Dir(), Control: r.dir.Path(api.Socket), Web: r.servers.url, Fidelity: r.verdict(),
 	}
 	if !started {
 		return answer
 	}
 	now := r.now()
-	sky := r.snapshot(now)
-	answer.TimeS, answer.Links, answer.Failed = now.Seconds(), len(sky.Links), r.names(sky.Conditions.FailedNodes())
+	snapshot := r.snapshot(now)
+	answer.TimeS, answer.Links, answer.Failed = now.Seconds(), len(snapshot.Links), r.names(snapshot.Conditions.FailedNodes())
 	answer.Runtime, answer.Hosts = r.info.Runtime, r.info.Hosts
 	for _, host := range lostHosts {
 		answer.LostHosts = append(answer.LostHosts, r.info.Hosts[host])
@@ -56,11 +56,11 @@ func (r *Run) routes(ctx context.Context, request *action.Routes) (action.Answer
 }
 
 func (r *Run) node(ctx context.Context, request *action.Node) (action.Answer, error) {
-	id, err := r.sky.Lookup(request.Node)
+	id, err := r.constellation.Lookup(request.Node)
 	if err != nil {
 		return nil, err
 	}
-	answer := r.modelNode(r.snapshot(r.now()), r.sky.Nodes[id])
+	answer := r.modelNode(r.snapshot(r.now()), r.constellation.Nodes[id])
 	state, err := r.inspect(ctx, request.Node)
 	if err != nil {
 		answer.Unavailable = err.Error()
@@ -83,12 +83,12 @@ func (r *Run) node(ctx context.Context, request *action.Node) (action.Answer, er
 }
 
 // modelNode returns what the model knows of a node.
-func (r *Run) modelNode(sky *topology.Snapshot, node topology.Node) action.NodeAnswer {
-	place := sky.Place(node.ID)
+func (r *Run) modelNode(snapshot *topology.Snapshot, node topology.Node) action.NodeAnswer {
+	place := snapshot.Place(node.ID)
 	answer := action.NodeAnswer{
 		Name: node.Name, Kind: string(node.Kind), Address: node.Addr.String(), CatalogID: node.CatalogID,
-		TimeS: sky.At.Seconds(), Failed: sky.Down(node.ID),
-		Lat: place.LatDeg, Lon: place.LonDeg, AltKm: place.AltKm, Sunlit: sky.Sunlit(node.ID),
+		TimeS: snapshot.At.Seconds(), Failed: snapshot.Down(node.ID),
+		Lat: place.LatDeg, Lon: place.LonDeg, AltKm: place.AltKm, Sunlit: snapshot.Sunlit(node.ID),
 		Neighbors: []action.Neighbor{}, Visible: []action.Sighting{}, Queue: []action.Queued{},
 	}
 	if r.scenario.IPv6 {
@@ -97,17 +97,17 @@ func (r *Run) modelNode(sky *topology.Snapshot, node topology.Node) action.NodeA
 	if r.cluster != nil {
 		answer.Host = r.info.Hosts[r.ownerOf(node.ID)]
 	}
-	for _, link := range sky.LinksOf(node.ID) {
+	for _, link := range snapshot.LinksOf(node.ID) {
 		shape := link.From(node.ID)
 		answer.Neighbors = append(answer.Neighbors, action.Neighbor{
-			Name: r.sky.Nodes[link.Other(node.ID)].Name, Kind: string(link.Kind),
+			Name: r.constellation.Nodes[link.Other(node.ID)].Name, Kind: string(link.Kind),
 			DistanceKm: link.DistanceKm, DelayMs: record.Milliseconds(shape.Delay), RateBps: shape.Rate,
 		})
 	}
-	for _, seen := range sky.Visible(node.ID) {
+	for _, seen := range snapshot.Visible(node.ID) {
 		other := topology.Key(seen.Satellite, seen.Station).Other(node.ID)
 		answer.Visible = append(answer.Visible, action.Sighting{
-			Name: r.sky.Nodes[other].Name, ElevationDeg: seen.ElevationDeg, AzimuthDeg: seen.AzimuthDeg, DistanceKm: seen.RangeKm,
+			Name: r.constellation.Nodes[other].Name, ElevationDeg: seen.ElevationDeg, AzimuthDeg: seen.AzimuthDeg, DistanceKm: seen.RangeKm,
 		})
 	}
 	return answer

@@ -6,9 +6,9 @@ import (
 	"context"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/action"
+	"github.com/phoenix-testbed/testbed/internal/host/worker"
 	"github.com/phoenix-testbed/testbed/internal/record"
-	"github.com/phoenix-testbed/testbed/internal/worker"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 )
 
 // modelSamples bounds the work of finding the model's median over a long ping.
@@ -62,10 +62,10 @@ func (r *Run) perf(ctx context.Context, request *action.Perf) (action.Answer, er
 
 // locatePair returns the host of the first node, and both nodes' own names.
 func (r *Run) locatePair(pair action.Pair) (worker.Host, action.Pair, error) {
-	_, to, err := pair.IDs(r.sky)
+	_, to, err := pair.IDs(r.constellation)
 	if err != nil {
 		return nil, pair, err
 	}
 	host, from, err := r.locate(pair.From)
-	return host, action.Pair{From: from, To: r.sky.Nodes[to].Name}, err
+	return host, action.Pair{From: from, To: r.constellation.Nodes[to].Name}, err
 }

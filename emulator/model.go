@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/action"
+	"github.com/phoenix-testbed/testbed/internal/model/routing"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/record"
-	"github.com/phoenix-testbed/testbed/internal/routing"
-	"github.com/phoenix-testbed/testbed/internal/topology"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 )
 
 // snapshot returns the sky of the slot that holds a time, under the present conditions.
@@ -18,7 +18,7 @@ func (r *Run) snapshot(at time.Duration) *topology.Snapshot {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.current == nil || r.current.At != at {
-		r.current = r.sky.Snapshot(at, r.conditions)
+		r.current = r.constellation.Snapshot(at, r.conditions)
 	}
 	return r.current
 }
@@ -30,7 +30,7 @@ func (r *Run) modelRoute(from, to string, at time.Duration) routing.Route {
 }
 
 func (r *Run) route(pair action.Pair, at time.Duration) (routing.Route, error) {
-	from, to, err := pair.IDs(r.sky)
+	from, to, err := pair.IDs(r.constellation)
 	if err != nil {
 		return routing.Route{}, err
 	}
@@ -46,24 +46,24 @@ func (r *Run) path(request *action.Path) (action.Answer, error) {
 }
 
 func (r *Run) distance(request *action.Distance) (action.Answer, error) {
-	from, to, err := request.IDs(r.sky)
+	from, to, err := request.IDs(r.constellation)
 	if err != nil {
 		return nil, err
 	}
-	sky := r.snapshot(r.now())
+	snapshot := r.snapshot(r.now())
 	for _, id := range []topology.NodeID{from, to} {
-		if !sky.Placed(id) {
-			return nil, fmt.Errorf("%s has no position", r.sky.Nodes[id].Name)
+		if !snapshot.Placed(id) {
+			return nil, fmt.Errorf("%s has no position", r.constellation.Nodes[id].Name)
 		}
 	}
-	_, linked := sky.Link(from, to)
-	return action.DistanceAnswer{DistanceKm: sky.Positions[from].Distance(sky.Positions[to]), Linked: linked}, nil
+	_, linked := snapshot.Link(from, to)
+	return action.DistanceAnswer{DistanceKm: snapshot.Positions[from].Distance(snapshot.Positions[to]), Linked: linked}, nil
 }
 
 func (r *Run) names(ids []topology.NodeID) []string {
 	names := make([]string, len(ids))
 	for i, id := range ids {
-		names[i] = r.sky.Nodes[id].Name
+		names[i] = r.constellation.Nodes[id].Name
 	}
 	return names
 }

@@ -10,30 +10,29 @@ import (
 	"sync"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/action"
 	"github.com/phoenix-testbed/testbed/internal/clock"
-	"github.com/phoenix-testbed/testbed/internal/fidelity"
-	"github.com/phoenix-testbed/testbed/internal/intake"
-	"github.com/phoenix-testbed/testbed/internal/ledger"
+	"github.com/phoenix-testbed/testbed/internal/host/swarm"
+	"github.com/phoenix-testbed/testbed/internal/host/worker"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/internal/output/results"
 	"github.com/phoenix-testbed/testbed/internal/record"
-	"github.com/phoenix-testbed/testbed/internal/results"
-	"github.com/phoenix-testbed/testbed/internal/rundir"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
+	"github.com/phoenix-testbed/testbed/internal/run/fidelity"
+	"github.com/phoenix-testbed/testbed/internal/run/statedir"
+	"github.com/phoenix-testbed/testbed/internal/run/tasklog"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
-	"github.com/phoenix-testbed/testbed/internal/swarm"
-	"github.com/phoenix-testbed/testbed/internal/topology"
-	"github.com/phoenix-testbed/testbed/internal/worker"
 )
 
 // Run is a constellation that is up. Its methods are safe for concurrent use.
 type Run struct {
-	options  Options
-	name     string
-	scenario *scenario.Scenario
-	sky      *topology.Constellation
-	events   []event
+	options       Options
+	name          string
+	scenario      *scenario.Scenario
+	constellation *topology.Constellation
+	events        []event
 
 	// These are set during bring-up, and read by others only once started.
-	dir     *rundir.Dir
+	dir     *statedir.Dir
 	results *results.Writer
 	info    results.Run
 	cluster *swarm.Cluster // nil on one host
@@ -66,24 +65,24 @@ type Run struct {
 	waiters    map[uint64]chan record.Task
 
 	accounts sync.Mutex // guards ledger; taken before mu
-	ledger   *ledger.Ledger
+	ledger   *tasklog.Ledger
 }
 
 func newRun(options Options) (*Run, error) {
 	options.Runtime = cmp.Or(options.Runtime, "auto")
-	sc, err := intake.Load(options.Scenario, options.Set)
+	sc, err := action.LoadScenario(options.Scenario, options.Set)
 	if err == nil {
-		err = intake.CheckEmulation(sc)
+		err = action.CheckEmulation(sc)
 	}
 	if err != nil {
 		return nil, err
 	}
-	sky, err := topology.New(sc)
+	constellation, err := topology.New(sc)
 	if err != nil {
 		return nil, &action.Invalid{Cause: err}
 	}
 	r := &Run{
-		options: options, name: cmp.Or(options.Name, sc.Slug()), scenario: sc, sky: sky,
+		options: options, name: cmp.Or(options.Name, sc.Slug()), scenario: sc, constellation: constellation,
 		info:    results.Run{Mode: results.Emulated, TunedTCP: sc.TunedTCP},
 		settled: make(chan struct{}), done: make(chan struct{}),
 		state:     action.Starting,
@@ -93,12 +92,12 @@ func newRun(options Options) (*Run, error) {
 		nextTask: record.FirstInjectedID,
 	}
 	r.transfers = newTransferWatch(r)
-	r.ledger = ledger.New(r.modelRoute, r.transfers)
-	if r.events, err = decodeEvents(sky); err != nil {
+	r.ledger = tasklog.New(r.modelRoute, r.transfers)
+	if r.events, err = decodeEvents(constellation); err != nil {
 		return nil, err
 	}
 	r.warn(sc.Warnings...)
-	r.warn(sky.Warnings...)
+	r.warn(constellation.Warnings...)
 	return r, nil
 }
 

@@ -12,10 +12,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/control"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/internal/output/web"
 	"github.com/phoenix-testbed/testbed/internal/record"
-	"github.com/phoenix-testbed/testbed/internal/topology"
-	"github.com/phoenix-testbed/testbed/internal/web"
+	"github.com/phoenix-testbed/testbed/internal/run/api"
 )
 
 // servers are the control socket and the web listener.
@@ -28,7 +28,7 @@ type servers struct {
 }
 
 func (r *Run) listen() (err error) {
-	if r.servers.control, err = r.dir.Listen(control.Socket); err != nil {
+	if r.servers.control, err = r.dir.Listen(api.Socket); err != nil {
 		return err
 	}
 	if r.options.Web == "" {
@@ -44,7 +44,7 @@ func (r *Run) listen() (err error) {
 // serve answers on the control socket from bring-up on, so that down can end that too.
 func (r *Run) serve() {
 	s := &r.servers
-	s.api = &http.Server{Handler: control.Handler(caller{r, fromAPI}), ReadHeaderTimeout: time.Minute}
+	s.api = &http.Server{Handler: api.Handler(caller{r, fromAPI}), ReadHeaderTimeout: time.Minute}
 	s.serving.Go(func() { _ = s.api.Serve(s.control) }) // it returns when closed
 }
 
@@ -56,7 +56,7 @@ func (r *Run) serveWeb() {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	s.stopWeb = cancel
-	handler := web.Handler(spectacle{r}, control.ReadOnlyHandler(caller{r, fromWeb}))
+	handler := web.Handler(spectacle{r}, api.ReadOnlyHandler(caller{r, fromWeb}))
 	s.serving.Go(func() {
 		if err := web.Serve(ctx, s.web, handler); err != nil {
 			r.warn(fmt.Sprint("the map is no longer served: ", err))
@@ -87,14 +87,14 @@ func (s *servers) close() {
 // spectacle is the run as a web.Source.
 type spectacle struct{ run *Run }
 
-func (s spectacle) Constellation() *topology.Constellation { return s.run.sky }
+func (s spectacle) Constellation() *topology.Constellation { return s.run.constellation }
 
 func (s spectacle) Live() web.Live {
 	r := s.run
 	now := r.now()
-	sky := r.snapshot(now)
+	snapshot := r.snapshot(now)
 	live := web.Live{
-		At: now, Snapshot: sky,
+		At: now, Snapshot: snapshot,
 		Open: r.openTasks(now), Summary: r.results.Summary(), Fidelity: r.verdict(),
 	}
 	r.mu.Lock()

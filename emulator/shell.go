@@ -13,12 +13,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/action"
-	"github.com/phoenix-testbed/testbed/internal/nodeio"
-	"github.com/phoenix-testbed/testbed/internal/worker"
+	"github.com/phoenix-testbed/testbed/internal/host/worker"
+	"github.com/phoenix-testbed/testbed/internal/node/execio"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 )
 
-func (r *Run) exec(ctx context.Context, request *action.Exec, streams nodeio.Command) (int, error) {
+func (r *Run) exec(ctx context.Context, request *action.Exec, streams execio.Command) (int, error) {
 	host, node, err := r.locate(request.Node)
 	if err != nil {
 		return 0, err
@@ -31,7 +31,7 @@ func (r *Run) exec(ctx context.Context, request *action.Exec, streams nodeio.Com
 // the run is ended with it, and its output is kept.
 func (r *Run) execCollected(ctx context.Context, request *action.Exec) (action.Answer, error) {
 	var stdout, stderr head
-	code, err := r.exec(ctx, request, nodeio.Command{Stdout: &stdout, Stderr: &stderr})
+	code, err := r.exec(ctx, request, execio.Command{Stdout: &stdout, Stderr: &stderr})
 	if err != nil && r.ctx.Err() != nil {
 		code, err = -1, nil
 	}
@@ -64,12 +64,12 @@ func (r *Run) copy(ctx context.Context, request *action.Copy) (action.Answer, er
 	}
 	return action.Written{Path: copied}, pipe(
 		func(archive io.Writer) error { return host.CopyOut(ctx, node, from, archive) },
-		func(archive io.Reader) error { return nodeio.Unpack(archive, to) })
+		func(archive io.Reader) error { return execio.Unpack(archive, to) })
 }
 
 func copyIn(ctx context.Context, host worker.Host, node, from, dir string) error {
 	return pipe(
-		func(archive io.Writer) error { return nodeio.Pack(from, archive) },
+		func(archive io.Writer) error { return execio.Pack(from, archive) },
 		func(archive io.Reader) error { return host.CopyIn(ctx, node, dir, archive) })
 }
 
@@ -126,8 +126,8 @@ func (r *Run) captureToFile(ctx context.Context, request *action.Capture) (actio
 	case action.Stdout:
 		return nil, errors.New("only the command can stream a capture; give write a file, or leave it out")
 	case "":
-		id, _ := r.sky.Lookup(request.Node) // checked already
-		file, err = os.CreateTemp(r.results.Dir(), fmt.Sprintf("capture-%s-%.0fs-*.pcapng", r.sky.Nodes[id].Name, r.now().Seconds()))
+		id, _ := r.constellation.Lookup(request.Node) // checked already
+		file, err = os.CreateTemp(r.results.Dir(), fmt.Sprintf("capture-%s-%.0fs-*.pcapng", r.constellation.Nodes[id].Name, r.now().Seconds()))
 		if err == nil {
 			err = file.Chmod(0o644)
 		}

@@ -13,16 +13,16 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/phoenix-testbed/testbed/internal/capacity"
-	"github.com/phoenix-testbed/testbed/internal/container"
-	"github.com/phoenix-testbed/testbed/internal/control"
-	"github.com/phoenix-testbed/testbed/internal/doctor"
-	"github.com/phoenix-testbed/testbed/internal/load"
-	"github.com/phoenix-testbed/testbed/internal/results"
-	"github.com/phoenix-testbed/testbed/internal/rundir"
-	"github.com/phoenix-testbed/testbed/internal/simulator"
-	"github.com/phoenix-testbed/testbed/internal/swarm"
-	"github.com/phoenix-testbed/testbed/internal/worker"
+	"github.com/phoenix-testbed/testbed/internal/host/container"
+	"github.com/phoenix-testbed/testbed/internal/host/doctor"
+	"github.com/phoenix-testbed/testbed/internal/host/swarm"
+	"github.com/phoenix-testbed/testbed/internal/host/worker"
+	"github.com/phoenix-testbed/testbed/internal/output/results"
+	"github.com/phoenix-testbed/testbed/internal/run/api"
+	"github.com/phoenix-testbed/testbed/internal/run/statedir"
+	"github.com/phoenix-testbed/testbed/internal/sim/capacity"
+	"github.com/phoenix-testbed/testbed/internal/sim/hostload"
+	"github.com/phoenix-testbed/testbed/internal/sim/simulator"
 )
 
 // Options says what to run, and how. Only Scenario is needed.
@@ -92,12 +92,12 @@ func (r *Run) claim() (err error) {
 	if err := results.CheckFree(out); err != nil {
 		return err
 	}
-	if earlier, err := rundir.Find(r.name); err == nil && !earlier.Alive() {
-		if _, err := control.Down(r.ctx, earlier); err != nil {
+	if earlier, err := statedir.Find(r.name); err == nil && !earlier.Alive() {
+		if _, err := api.Down(r.ctx, earlier); err != nil {
 			return fmt.Errorf("clean up after the last run named %s: %w", r.name, err)
 		}
 	}
-	if r.dir, err = rundir.Create(r.ctx, r.name); err != nil {
+	if r.dir, err = statedir.Create(r.ctx, r.name); err != nil {
 		return err
 	}
 	if err := r.checkHost(); err != nil {
@@ -106,7 +106,7 @@ func (r *Run) claim() (err error) {
 	if err := r.listen(); err != nil {
 		return err
 	}
-	if err := control.NoteResults(r.dir, out); err != nil {
+	if err := api.NoteResults(r.dir, out); err != nil {
 		return err
 	}
 	if r.results, err = results.Create(out, r.scenario, r.info); err != nil {
@@ -123,7 +123,7 @@ func (r *Run) checkHost() error {
 		return nil
 	}
 	report, choice := doctor.Choose(r.ctx, doctor.Plan{
-		Scenario: r.scenario, Nodes: len(r.sky.Nodes), Links: len(r.snapshot(0).Links), Runtime: r.options.Runtime, Dir: r.dir,
+		Scenario: r.scenario, Nodes: len(r.constellation.Nodes), Links: len(r.snapshot(0).Links), Runtime: r.options.Runtime, Dir: r.dir,
 	})
 	if err := report.Err(); err != nil {
 		return err
@@ -148,7 +148,7 @@ func (r *Run) plan() (batteries []float64, err error) {
 		if err != nil || r.options.Swarm {
 			return err
 		}
-		estimate, err := load.Estimate(ctx, r.scenario, runtime.NumCPU())
+		estimate, err := hostload.Estimate(ctx, r.scenario, runtime.NumCPU())
 		if err == nil && !estimate.Fits() {
 			r.warn(estimate.Warning())
 		}
@@ -163,7 +163,7 @@ func (r *Run) findHosts() error {
 		r.hosts = []worker.Host{worker.Local(r.dir)}
 		return nil
 	}
-	cluster, err := swarm.Start(r.ctx, r.dir, r.scenario, r.sky, r.progress)
+	cluster, err := swarm.Start(r.ctx, r.dir, r.scenario, r.constellation, r.progress)
 	if err != nil {
 		return err
 	}
@@ -178,7 +178,7 @@ func (r *Run) prepare(batteries []float64) error {
 	for i, host := range r.hosts {
 		group.Go(func() (err error) {
 			plan := worker.Plan{
-				Name: r.name, Scenario: r.scenario, Sky: r.sky, Runtime: r.options.Runtime,
+				Name: r.name, Scenario: r.scenario, Constellation: r.constellation, Runtime: r.options.Runtime,
 				Batteries: batteries, Owner: r.owner, Self: i,
 			}
 			chosen[i], err = host.Prepare(ctx, plan, r.progressOf(i))

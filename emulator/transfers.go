@@ -9,13 +9,13 @@ import (
 	"sync"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/fidelity"
+	"github.com/phoenix-testbed/testbed/internal/host/worker"
+	"github.com/phoenix-testbed/testbed/internal/model/routing"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/record"
-	"github.com/phoenix-testbed/testbed/internal/routing"
+	"github.com/phoenix-testbed/testbed/internal/run/fidelity"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
-	"github.com/phoenix-testbed/testbed/internal/topology"
 	"github.com/phoenix-testbed/testbed/internal/units"
-	"github.com/phoenix-testbed/testbed/internal/worker"
 )
 
 const (
@@ -30,7 +30,7 @@ const (
 )
 
 // transferWatch finds out why a transfer took far longer than predicted, and
-// holds it against the run if that was the host. It implements ledger.Watcher.
+// holds it against the run if that was the host. It implements tasklog.Watcher.
 type transferWatch struct {
 	run         *Run
 	work        sync.WaitGroup
@@ -56,7 +56,7 @@ func newTransferWatch(r *Run) *transferWatch {
 	return &transferWatch{run: r, open: map[uint64]*watchedTransfer{}, stalls: map[int][]topology.Span{}, disturbedAt: -1}
 }
 
-// Began implements ledger.Watcher.
+// Began implements tasklog.Watcher.
 func (w *transferWatch) Began(id uint64, at time.Duration, route routing.Route) {
 	t := &watchedTransfer{began: at, route: route, before: sync.OnceValue(func() linkBytes { return w.count(route) })}
 	w.work.Go(func() { t.before() })
@@ -65,7 +65,7 @@ func (w *transferWatch) Began(id uint64, at time.Duration, route routing.Route) 
 	w.open[id] = t
 }
 
-// Ended implements ledger.Watcher.
+// Ended implements tasklog.Watcher.
 func (w *transferWatch) Ended(task record.Task) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -165,7 +165,7 @@ func (w *transferWatch) declared(route routing.Route, during topology.Span) stri
 	// The contact plan is quick only for the last minute.
 	start := max(during.Start, during.End-time.Minute/2)
 	for at, step := during.End, max(sc.Slot, (during.End-start)/routeSamples); at >= start; at -= step {
-		then, err := routing.Path(r.sky.Snapshot(min(at, sc.Duration-1).Truncate(sc.Slot), conditions), from, to)
+		then, err := routing.Path(r.constellation.Snapshot(min(at, sc.Duration-1).Truncate(sc.Slot), conditions), from, to)
 		if err != nil || !slices.Equal(then.Hops, route.Hops) {
 			return "its route changed"
 		}

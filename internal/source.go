@@ -7,6 +7,5 @@ import "embed"
 // NodeSource lets testbed tell whether a testbed-node holds the same code as
 // itself, however the two were built.
 //
-//go:embed agent/*.go agent/measure/*.go agent/payload/*.go agent/wire/*.go
-//go:embed clock/*.go nodeinit/*.go nodeio/*.go onboard/*.go policy/*.go record/*.go version/*.go
+//go:embed node/*/*.go satellite/*/*.go clock/*.go record/*.go version/*.go
 var NodeSource embed.FS

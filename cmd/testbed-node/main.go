@@ -9,12 +9,12 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/phoenix-testbed/testbed/internal/agent"
-	"github.com/phoenix-testbed/testbed/internal/nodeinit"
+	"github.com/phoenix-testbed/testbed/internal/node/agent"
+	"github.com/phoenix-testbed/testbed/internal/node/entry"
 )
 
 func main() {
-	code, ok := nodeinit.Run(agent.Main)
+	code, ok := entry.Run(agent.Main)
 	if !ok {
 		fmt.Fprintln(os.Stderr, "testbed-node is started by `testbed up`; keep it in the same folder as testbed")
 		code = 2

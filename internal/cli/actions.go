@@ -10,11 +10,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/phoenix-testbed/testbed/internal/action"
-	"github.com/phoenix-testbed/testbed/internal/control"
-	"github.com/phoenix-testbed/testbed/internal/nodeio"
-	"github.com/phoenix-testbed/testbed/internal/results"
-	"github.com/phoenix-testbed/testbed/internal/rundir"
+	"github.com/phoenix-testbed/testbed/internal/node/execio"
+	"github.com/phoenix-testbed/testbed/internal/output/results"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
+	"github.com/phoenix-testbed/testbed/internal/run/api"
+	"github.com/phoenix-testbed/testbed/internal/run/statedir"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 )
 
@@ -99,7 +99,7 @@ func (a *actionCommand) takeArguments(_ *cobra.Command, args []string) error {
 }
 
 func (a *actionCommand) run(command *cobra.Command, _ []string) error {
-	run, err := rundir.Find(a.name)
+	run, err := statedir.Find(a.name)
 	if err != nil {
 		return err
 	}
@@ -111,7 +111,7 @@ func (a *actionCommand) run(command *cobra.Command, _ []string) error {
 		return err
 	}
 	action.Anchor(a.request, dir)
-	client := control.Connect(run)
+	client := api.Connect(run)
 
 	switch request := a.request.(type) {
 	case *action.Exec:
@@ -120,7 +120,7 @@ func (a *actionCommand) run(command *cobra.Command, _ []string) error {
 		}
 	case *action.Capture:
 		if request.Write == action.Stdout {
-			_, err := client.Stream(command.Context(), a.spec.Name, request, nodeio.Command{Stdout: command.OutOrStdout()})
+			_, err := client.Stream(command.Context(), a.spec.Name, request, execio.Command{Stdout: command.OutOrStdout()})
 			return interruptible(command, err)
 		}
 	}
@@ -134,7 +134,7 @@ func (a *actionCommand) run(command *cobra.Command, _ []string) error {
 	return blame(err)
 }
 
-func (a *actionCommand) reportDead(command *cobra.Command, run *rundir.Dir) error {
+func (a *actionCommand) reportDead(command *cobra.Command, run *statedir.Dir) error {
 	if _, ok := a.request.(*action.Status); !ok {
 		return fmt.Errorf("run %s is dead; `testbed down --name %[1]s` cleans up and closes its results", run.Name)
 	}
@@ -147,8 +147,8 @@ func (a *actionCommand) reportDead(command *cobra.Command, run *rundir.Dir) erro
 }
 
 // attach runs an exec on this process's own streams.
-func (a *actionCommand) attach(command *cobra.Command, client *control.Client) error {
-	streams := nodeio.Command{Stdin: command.InOrStdin(), Stdout: command.OutOrStdout(), Stderr: command.ErrOrStderr(), TTY: a.terminal}
+func (a *actionCommand) attach(command *cobra.Command, client *api.Client) error {
+	streams := execio.Command{Stdin: command.InOrStdin(), Stdout: command.OutOrStdout(), Stderr: command.ErrOrStderr(), TTY: a.terminal}
 	if a.terminal {
 		release, err := lendTerminal(&streams)
 		if err != nil {

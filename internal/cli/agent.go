@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/phoenix-testbed/testbed/internal/agent/device"
+	"github.com/phoenix-testbed/testbed/internal/node/device"
 )
 
 func init() { register(newAgentCommand) }

@@ -13,10 +13,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/phoenix-testbed/testbed/internal/compare"
-	"github.com/phoenix-testbed/testbed/internal/policy"
-	"github.com/phoenix-testbed/testbed/internal/results"
+	"github.com/phoenix-testbed/testbed/internal/output/results"
+	"github.com/phoenix-testbed/testbed/internal/satellite/policy"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
+	"github.com/phoenix-testbed/testbed/internal/sim/compare"
 )
 
 func init() { register(newCompareCommand) }

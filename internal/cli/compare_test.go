@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/phoenix-testbed/testbed/internal/compare"
+	"github.com/phoenix-testbed/testbed/internal/sim/compare"
 )
 
 // onSmall runs a command on the scenario small, with no warm-up, and returns its stdout and stderr.

@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/phoenix-testbed/testbed/internal/container"
-	"github.com/phoenix-testbed/testbed/internal/doctor"
-	"github.com/phoenix-testbed/testbed/internal/topology"
+	"github.com/phoenix-testbed/testbed/internal/host/container"
+	"github.com/phoenix-testbed/testbed/internal/host/doctor"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
 )
 
 func init() { register(newDoctorCommand) }
@@ -51,12 +51,12 @@ It changes no setting. The exit code is 1 if "testbed up" would refuse to start.
 				if err != nil {
 					return err
 				}
-				sky, err := topology.New(loaded)
+				constellation, err := topology.New(loaded)
 				if err != nil {
 					return usage(err)
 				}
-				plan.Scenario, plan.Nodes = loaded, len(sky.Nodes)
-				plan.Links = len(sky.Snapshot(0, topology.Conditions{}).Links)
+				plan.Scenario, plan.Nodes = loaded, len(constellation.Nodes)
+				plan.Links = len(constellation.Snapshot(0, topology.Conditions{}).Links)
 			}
 			report := doctor.Check(command.Context(), plan)
 			show := printFindings

@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/phoenix-testbed/testbed/internal/control"
-	"github.com/phoenix-testbed/testbed/internal/results"
-	"github.com/phoenix-testbed/testbed/internal/rundir"
+	"github.com/phoenix-testbed/testbed/internal/output/results"
+	"github.com/phoenix-testbed/testbed/internal/run/api"
+	"github.com/phoenix-testbed/testbed/internal/run/statedir"
 )
 
 func init() { register(newDownCommand) }
@@ -32,11 +32,11 @@ func newDownCommand() *cobra.Command {
 				return err
 			}
 			if len(runs) == 0 {
-				fmt.Fprintln(command.ErrOrStderr(), rundir.ErrNone)
+				fmt.Fprintln(command.ErrOrStderr(), statedir.ErrNone)
 			}
 			var errs []error
 			for _, run := range runs {
-				dir, err := control.Down(command.Context(), run)
+				dir, err := api.Down(command.Context(), run)
 				if results.IsFolder(dir) {
 					// What down owes is the clean-up; the summary is a courtesy.
 					if err := printSummary(command.OutOrStdout(), dir); err != nil {
@@ -56,15 +56,15 @@ func newDownCommand() *cobra.Command {
 
 // runsToStop finds the runs. Without a name it is no error that there is none,
 // since a run may have reached its end just before.
-func runsToStop(name string, all bool) ([]*rundir.Dir, error) {
+func runsToStop(name string, all bool) ([]*statedir.Dir, error) {
 	if all {
-		return rundir.List()
+		return statedir.List()
 	}
-	run, err := rundir.Find(name)
-	if name == "" && errors.Is(err, rundir.ErrNone) {
+	run, err := statedir.Find(name)
+	if name == "" && errors.Is(err, statedir.ErrNone) {
 		return nil, nil
 	}
-	return []*rundir.Dir{run}, err
+	return []*statedir.Dir{run}, err
 }
 
 func printSummary(w io.Writer, dir string) error {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/phoenix-testbed/testbed/internal/sites"
-	"github.com/phoenix-testbed/testbed/internal/starrynet"
+	"github.com/phoenix-testbed/testbed/internal/scenario/importers"
+	"github.com/phoenix-testbed/testbed/internal/scenario/sites"
 	"github.com/phoenix-testbed/testbed/internal/textfile"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
@@ -45,7 +45,7 @@ func newImportStarryNetCommand() *cobra.Command {
 			if err != nil {
 				return usage(err)
 			}
-			imported, err := starrynet.Import(file, stations)
+			imported, err := importers.Import(file, stations)
 			if err != nil {
 				return usage(err)
 			}
@@ -60,8 +60,8 @@ func newImportStarryNetCommand() *cobra.Command {
 	return command
 }
 
-func parseStations(positions []string) ([]starrynet.Station, error) {
-	stations := make([]starrynet.Station, len(positions))
+func parseStations(positions []string) ([]importers.Station, error) {
+	stations := make([]importers.Station, len(positions))
 	for i, position := range positions {
 		parts := strings.Split(strings.Trim(position, "[] "), ",")
 		if len(parts) != 2 {

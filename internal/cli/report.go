@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/phoenix-testbed/testbed/internal/report"
+	"github.com/phoenix-testbed/testbed/internal/output/report"
 )
 
 func init() { register(newReportCommand) }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/phoenix-testbed/testbed/internal/intake"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 )
 
@@ -46,7 +46,7 @@ func (f *scenarioFlags) load(arg string) (*scenario.Scenario, error) {
 
 // loadQuietly is load with more key=value settings and no warnings printed.
 func (f *scenarioFlags) loadQuietly(arg string, more ...string) (*scenario.Scenario, error) {
-	loaded, err := intake.Load(arg, f.settings(more...))
+	loaded, err := action.LoadScenario(arg, f.settings(more...))
 	return loaded, usage(err)
 }
 

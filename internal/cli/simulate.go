@@ -14,9 +14,9 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/phoenix-testbed/testbed/internal/capacity"
-	"github.com/phoenix-testbed/testbed/internal/results"
-	"github.com/phoenix-testbed/testbed/internal/simulator"
+	"github.com/phoenix-testbed/testbed/internal/output/results"
+	"github.com/phoenix-testbed/testbed/internal/sim/capacity"
+	"github.com/phoenix-testbed/testbed/internal/sim/simulator"
 )
 
 func init() { register(newSimulateCommand) }

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/phoenix-testbed/testbed/internal/swarm"
+	"github.com/phoenix-testbed/testbed/internal/host/swarm"
 )
 
 func init() { register(newSwarmImageCommand, newSwarmWorkerCommand) }

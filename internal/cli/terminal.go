@@ -12,14 +12,14 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/phoenix-testbed/testbed/internal/nodeio"
+	"github.com/phoenix-testbed/testbed/internal/node/execio"
 )
 
 // lendTerminal puts stdin, if it is a terminal, in raw mode and passes its
 // size and type on to a command.
-func lendTerminal(streams *nodeio.Command) (release func(), err error) {
+func lendTerminal(streams *execio.Command) (release func(), err error) {
 	streams.Env = append(streams.Env, "TERM="+cmp.Or(os.Getenv("TERM"), "xterm"))
-	streams.Size = nodeio.Size{Rows: 24, Cols: 80}
+	streams.Size = execio.Size{Rows: 24, Cols: 80}
 	fd := int(os.Stdin.Fd())
 	if !term.IsTerminal(fd) {
 		return func() {}, nil
@@ -28,11 +28,11 @@ func lendTerminal(streams *nodeio.Command) (release func(), err error) {
 	if err != nil {
 		return nil, fmt.Errorf("take over the terminal: %w", err)
 	}
-	size := func() nodeio.Size {
+	size := func() execio.Size {
 		cols, rows, _ := term.GetSize(fd) // a terminal that is gone has no size
-		return nodeio.Size{Rows: uint16(rows), Cols: uint16(cols)}
+		return execio.Size{Rows: uint16(rows), Cols: uint16(cols)}
 	}
-	sizes, changes, done := make(chan nodeio.Size), make(chan os.Signal, 1), make(chan struct{})
+	sizes, changes, done := make(chan execio.Size), make(chan os.Signal, 1), make(chan struct{})
 	streams.Size, streams.Resize = size(), sizes
 	signal.Notify(changes, syscall.SIGWINCH)
 	var watcher sync.WaitGroup

@@ -14,7 +14,7 @@ import (
 
 func runTopology(t *testing.T, args ...string) (code int, stdout, stderr string) {
 	t.Helper()
-	file := filepath.Join(t.TempDir(), "sky.yaml")
+	file := filepath.Join(t.TempDir(), "constellation.yaml")
 	const text = `
 start: 2023-12-22T04:00:00Z
 constellation:

@@ -17,9 +17,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/phoenix-testbed/testbed/emulator"
-	"github.com/phoenix-testbed/testbed/internal/action"
-	"github.com/phoenix-testbed/testbed/internal/container"
-	"github.com/phoenix-testbed/testbed/internal/web"
+	"github.com/phoenix-testbed/testbed/internal/host/container"
+	"github.com/phoenix-testbed/testbed/internal/output/web"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 )
 
 func init() { register(newUpCommand) }

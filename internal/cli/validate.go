@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/phoenix-testbed/testbed/internal/capacity"
-	"github.com/phoenix-testbed/testbed/internal/intake"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
-	"github.com/phoenix-testbed/testbed/internal/topology"
+	"github.com/phoenix-testbed/testbed/internal/sim/capacity"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
@@ -36,7 +36,7 @@ func newValidateCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err := intake.CheckEmulation(loaded); err != nil {
+			if err := action.CheckEmulation(loaded); err != nil {
 				return usage(err)
 			}
 			constellation, err := topology.New(loaded)

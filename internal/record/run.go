@@ -70,3 +70,13 @@ type Fidelity struct {
 	ClockOffsetMaxMs float64 `json:"clock_offset_max_ms,omitempty"`
 	ClockDoubtMaxMs  float64 `json:"clock_uncertainty_max_ms,omitempty"`
 }
+
+// Health holds one host's running totals, in wall time.
+type Health struct {
+	DelayedPackets, UnaskedDrops uint64
+	LostBetweenHosts             uint64 // frames that other hosts sent to this one; the manager counts them
+	QueueLateMean, QueueLateP99  time.Duration
+	CPUMean                      float64 // use of the host's cores, from 0 to 1
+	CPUSaturated                 float64 // the share of the time with more than 95 % in use
+	ClockOffset, ClockDoubt      time.Duration
+}

@@ -4,9 +4,9 @@ import (
 	"math"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/catalog"
-	"github.com/phoenix-testbed/testbed/internal/orbit"
-	"github.com/phoenix-testbed/testbed/internal/sites"
+	"github.com/phoenix-testbed/testbed/internal/model/orbit"
+	"github.com/phoenix-testbed/testbed/internal/scenario/catalog"
+	"github.com/phoenix-testbed/testbed/internal/scenario/sites"
 	"github.com/phoenix-testbed/testbed/internal/textfile"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )

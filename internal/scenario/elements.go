@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/catalog"
-	"github.com/phoenix-testbed/testbed/internal/sites"
+	"github.com/phoenix-testbed/testbed/internal/scenario/catalog"
+	"github.com/phoenix-testbed/testbed/internal/scenario/sites"
 	"github.com/phoenix-testbed/testbed/internal/textfile"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )

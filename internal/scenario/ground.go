@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/sites"
+	"github.com/phoenix-testbed/testbed/internal/scenario/sites"
 	"github.com/phoenix-testbed/testbed/internal/textfile"
 )
 

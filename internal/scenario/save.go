@@ -12,7 +12,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/phoenix-testbed/testbed/internal/region"
+	"github.com/phoenix-testbed/testbed/internal/scenario/region"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 

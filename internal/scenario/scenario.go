@@ -8,8 +8,8 @@ import (
 	"path"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/orbit"
-	"github.com/phoenix-testbed/testbed/internal/region"
+	"github.com/phoenix-testbed/testbed/internal/model/orbit"
+	"github.com/phoenix-testbed/testbed/internal/scenario/region"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 

@@ -10,7 +10,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/phoenix-testbed/testbed/internal/sites"
+	"github.com/phoenix-testbed/testbed/internal/scenario/sites"
 	"github.com/phoenix-testbed/testbed/internal/textfile"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )

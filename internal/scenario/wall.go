@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/orbit"
+	"github.com/phoenix-testbed/testbed/internal/model/orbit"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/region"
-	"github.com/phoenix-testbed/testbed/internal/sites"
+	"github.com/phoenix-testbed/testbed/internal/scenario/region"
+	"github.com/phoenix-testbed/testbed/internal/scenario/sites"
 	"github.com/phoenix-testbed/testbed/internal/textfile"
 )
 

@@ -2,7 +2,7 @@
 // countries (public domain, naturalearthdata.com), which Debian 12 ships:
 //
 //	apt-get download python3-geopandas && dpkg -x python3-geopandas_*.deb /tmp/geopandas
-//	go run ./scripts/coastlines < $(find /tmp/geopandas -name naturalearth_lowres.shp) > internal/web/static/land.json
+//	go run ./scripts/coastlines < $(find /tmp/geopandas -name naturalearth_lowres.shp) > internal/output/web/static/land.json
 package main
 
 import (

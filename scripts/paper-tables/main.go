@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/phoenix-testbed/testbed/internal/results"
+	"github.com/phoenix-testbed/testbed/internal/output/results"
 )
 
 // tableI is the paper's Table I: average DoD in percent at 30, 50 and 60 W.

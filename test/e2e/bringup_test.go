@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/phoenix-testbed/testbed/internal/rundir"
+	"github.com/phoenix-testbed/testbed/internal/run/statedir"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/test/harness"
 )
@@ -20,7 +20,7 @@ func TestAFailedStepOfBringUpIsAnError(t *testing.T) {
 	if up := u.Try("up", file, "--runtime", "native", "--detach"); up.Code == 0 || !strings.Contains(up.Stderr, "tb-missing") {
 		t.Errorf("a device on an interface that does not exist: %+v", up)
 	}
-	expectNothingLeft(t, u, "native", rundir.Info{Name: "trio"})
+	expectNothingLeft(t, u, "native", statedir.Info{Name: "trio"})
 }
 
 func TestLimitsAreCheckedBeforeAnythingIsMade(t *testing.T) {

@@ -18,9 +18,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/action"
-	"github.com/phoenix-testbed/testbed/internal/results"
-	"github.com/phoenix-testbed/testbed/internal/rundir"
+	"github.com/phoenix-testbed/testbed/internal/output/results"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
+	"github.com/phoenix-testbed/testbed/internal/run/statedir"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/test/harness"
 )
@@ -51,7 +51,7 @@ slot: 100ms
 
 			file := u.Write("victim.yaml", victim)
 			random := rand.New(rand.NewPCG(uint64(seed), 1))
-			var killed []rundir.Info
+			var killed []statedir.Info
 			for attempt, count := 0, (kills+seed)/2; len(killed) < count; attempt++ {
 				out := filepath.Join(u.Dir, fmt.Sprint("out", attempt))
 				up := startUp(t, u.Command(t.Context(), "up", file, "--runtime", runtime, "--name", "victim", "--duration", "500ms", "--out", out))
@@ -73,7 +73,7 @@ slot: 100ms
 				run.Name = "victim"
 				killed = append(killed, run)
 				t.Logf("kill %d after %v: run %q", len(killed), moment.Round(time.Millisecond), run.ID)
-				if down := u.Try("down", "--name", "victim"); down.Code != 0 && !strings.Contains(down.Stderr, rundir.ErrNone.Error()) {
+				if down := u.Try("down", "--name", "victim"); down.Code != 0 && !strings.Contains(down.Stderr, statedir.ErrNone.Error()) {
 					t.Errorf("down: %s", down.Stderr)
 				}
 				expectNothingLeft(t, u, runtime, run)
@@ -102,7 +102,7 @@ slot: 100ms
 }
 
 // startBystander starts a container that shares a run's image and nearly its name and labels.
-func startBystander(t *testing.T, run rundir.Info) string {
+func startBystander(t *testing.T, run statedir.Info) string {
 	image := dockerSays(t, "inspect", "--format", "{{.Config.Image}}", "testbed-"+run.ID+"-sat-0-0")
 	id := dockerSays(t, "run", "--detach", "--interactive", "--network", "none", "--name", "testbed-"+run.ID+"-bystander",
 		"--label", "testbed.name=victim", image, "node-init", "unpack", "/tmp") // it waits for input
@@ -134,7 +134,7 @@ func TestNativeNodesDieWithTheOrchestrator(t *testing.T) {
 	}
 }
 
-func agentOf(t *testing.T, run rundir.Info, node string) int {
+func agentOf(t *testing.T, run statedir.Info, node string) int {
 	t.Helper()
 	pid := agentsOf(run.ID)[node]
 	if pid == 0 {

@@ -13,8 +13,8 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/phoenix-testbed/testbed/internal/action"
 	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/test/harness"
 )

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/action"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/test/harness"
 )
@@ -22,13 +22,13 @@ const (
 func handoverTimeS(i int) float64 { return 3 + 5*float64(i) }
 
 func handoverStations(u *harness.User) string {
-	type sky struct {
+	type constellation struct {
 		Nodes []struct{ Lon float64 }
 	}
 	const spanS = 60
 	file := u.Write("equator.yaml", equatorScenario)
-	start := harness.Ask[sky](u, "topology", file).Nodes[0].Lon
-	degreesPerS := math.Remainder(harness.Ask[sky](u, "topology", file, "--at", fmt.Sprint(spanS, "s")).Nodes[0].Lon-start, 360) / spanS
+	start := harness.Ask[constellation](u, "topology", file).Nodes[0].Lon
+	degreesPerS := math.Remainder(harness.Ask[constellation](u, "topology", file, "--at", fmt.Sprint(spanS, "s")).Nodes[0].Lon-start, 360) / spanS
 
 	var yaml strings.Builder
 	fmt.Fprintf(&yaml, "ground_stations:\n  antennas: 1\n  handover: nearest\n  handover_gap: %vs\n  sites:\n", handoverGapS)

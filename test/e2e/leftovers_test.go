@@ -14,7 +14,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/phoenix-testbed/testbed/internal/rundir"
+	"github.com/phoenix-testbed/testbed/internal/run/statedir"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/test/harness"
 )
@@ -30,7 +30,7 @@ links: {isl: {through_earth: true}}
 `
 
 // stateOf reads a run's state folder. The ID is empty if there is none.
-func stateOf(u *harness.User, name string) (info rundir.Info) {
+func stateOf(u *harness.User, name string) (info statedir.Info) {
 	text, _ := os.ReadFile(filepath.Join(u.StateDir, name+".run", "run.json"))
 	_ = json.Unmarshal(text, &info)
 	return info
@@ -74,7 +74,7 @@ func cgroupsOf(id string) (found []string) {
 
 // expectNothingLeft looks for a run's processes, cgroups, containers and state.
 // Links and routes exist only in the processes' namespaces.
-func expectNothingLeft(t *testing.T, u *harness.User, runtime string, run rundir.Info) {
+func expectNothingLeft(t *testing.T, u *harness.User, runtime string, run statedir.Info) {
 	t.Helper()
 	left, _ := filepath.Glob(filepath.Join(u.StateDir, run.Name+".run"))
 	if run.ID != "" {
@@ -83,7 +83,7 @@ func expectNothingLeft(t *testing.T, u *harness.User, runtime string, run rundir
 			left = append(left, fmt.Sprintf("process %d of %s", pid, node))
 		}
 		if runtime == "docker" {
-			left = append(left, strings.Fields(dockerSays(t, "ps", "--all", "--quiet", "--filter", "label="+rundir.Label+"="+run.ID))...)
+			left = append(left, strings.Fields(dockerSays(t, "ps", "--all", "--quiet", "--filter", "label="+statedir.Label+"="+run.ID))...)
 		}
 	}
 	if len(left) > 0 {

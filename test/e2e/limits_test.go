@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/phoenix-testbed/testbed/internal/action"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 	"github.com/phoenix-testbed/testbed/test/harness"
 )
 

@@ -13,9 +13,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/action"
+	"github.com/phoenix-testbed/testbed/internal/output/results"
 	"github.com/phoenix-testbed/testbed/internal/record"
-	"github.com/phoenix-testbed/testbed/internal/results"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/test/harness"
 )

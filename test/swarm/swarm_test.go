@@ -15,9 +15,9 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 	"golang.org/x/sys/unix"
 
-	"github.com/phoenix-testbed/testbed/internal/action"
-	"github.com/phoenix-testbed/testbed/internal/results"
-	"github.com/phoenix-testbed/testbed/internal/rundir"
+	"github.com/phoenix-testbed/testbed/internal/output/results"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
+	"github.com/phoenix-testbed/testbed/internal/run/statedir"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/test/harness"
 )
@@ -54,8 +54,8 @@ func TestTwoHosts(t *testing.T) {
 }
 
 func killManager(t *testing.T, l *lab) {
-	t.Setenv(rundir.RootVariable, l.StateDir)
-	run, err := rundir.Find("ring")
+	t.Setenv(statedir.RootVariable, l.StateDir)
+	run, err := statedir.Find("ring")
 	if err != nil {
 		t.Fatal(err)
 	}

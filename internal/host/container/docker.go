@@ -1,0 +1,246 @@
+//go:build linux
+
+package container
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/containerd/errdefs"
+	"github.com/docker/docker/api/types/container"
+	mounttypes "github.com/docker/docker/api/types/mount"
+	"github.com/docker/docker/client"
+	"golang.org/x/sys/unix"
+
+	"github.com/phoenix-testbed/testbed/internal/node/entry"
+)
+
+const (
+	nodeLabel     = "testbed.node"
+	librariesPath = entry.Home + "/lib"
+	// enginePatience bounds a request that cancelling would not take back.
+	enginePatience = 5 * time.Minute
+)
+
+var notInContainerName = regexp.MustCompile(`[^a-zA-Z0-9_.-]`)
+
+type docker struct {
+	options   Options
+	engine    *client.Client
+	program   string
+	libraries []string
+	tools     []Mount
+	image     string
+
+	stopWatching context.CancelFunc
+	watcher      sync.WaitGroup
+	nodes        sync.Map // *dockerNode by container ID
+}
+
+func openDocker(ctx context.Context, options Options, program Program) (Runtime, error) {
+	engine, err := Connect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	r := &docker{options: options, engine: engine, program: program.Path, tools: toolFolders()}
+	if r.libraries, err = libraries(ctx, program.Path); err == nil {
+		r.image, err = ensureImage(ctx, engine, program.Path, "", r.libraries)
+	}
+	if err == nil {
+		err = options.Dir.NoteEngine(engine.DaemonHost())
+	}
+	if err != nil {
+		engine.Close()
+		return nil, err
+	}
+	r.watch()
+	return r, nil
+}
+
+func (r *docker) Name() string { return Docker }
+
+// Parallelism is above the number of cores, as the engine often waits for its disk.
+func (r *docker) Parallelism() int { return min(3*runtime.NumCPU(), 24) }
+
+func (r *docker) Start(ctx context.Context, spec Spec) (Node, error) {
+	node, err := r.start(ctx, spec)
+	if err != nil {
+		return nil, r.explain(err)
+	}
+	return node, nil
+}
+
+func (r *docker) start(ctx context.Context, spec Spec) (*dockerNode, error) {
+	if err := errors.Join(ctx.Err(), spec.Check()); err != nil {
+		return nil, err
+	}
+	// The engine finishes a request that its client abandons, so wait for the answer.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), enginePatience)
+	defer cancel()
+	config, host := r.configure(spec)
+	id, err := r.create(ctx, spec, config, host)
+	if err != nil {
+		return nil, err
+	}
+	n := &dockerNode{process: process{name: spec.Name, shared: r.options.Dir.Shared()}, runtime: r, id: id}
+	n.copier = copier{node: spec.Name, program: config.Entrypoint, exec: n.Exec}
+	r.nodes.Store(id, n)
+	if err := r.engine.ContainerStart(ctx, id, container.StartOptions{}); err != nil {
+		return nil, err
+	}
+	state, err := r.engine.ContainerInspect(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	if !state.State.Running {
+		return nil, agentDeath(state.State.ExitCode, n.lastOutput(ctx))
+	}
+	if n.pid = state.State.Pid; !inRun(n.pid, n.shared) {
+		if output := n.lastOutput(ctx); len(output) > 0 {
+			return nil, fmt.Errorf("its agent ended at once: %s", bytes.TrimSpace(output))
+		}
+		return nil, errors.New("its process is not among this host's, as when the engine runs in a virtual machine")
+	}
+	return n, nil
+}
+
+func (r *docker) create(ctx context.Context, spec Spec, config *container.Config, host *container.HostConfig) (string, error) {
+	dir := r.options.Dir
+	name := "testbed-" + dir.ID + "-" + notInContainerName.ReplaceAllStringFunc(spec.Name, func(odd string) string {
+		return fmt.Sprintf("_%x", odd)
+	})
+	if err := dir.NoteCreating(name, config.Image); err != nil {
+		return "", err
+	}
+	created, err := r.engine.ContainerCreate(ctx, config, host, nil, nil, name)
+	if err != nil && !refused(err) {
+		return "", err
+	}
+	if err := dir.NoteAnswered(name); err != nil {
+		return "", err
+	}
+	switch {
+	case errdefs.IsNotFound(err):
+		return "", MissingImage(config.Image)
+	case err != nil:
+		return "", err
+	case spec.Memory != 0 && slices.ContainsFunc(created.Warnings, func(w string) bool { return strings.Contains(w, "Limitation discarded") }):
+		return "", fmt.Errorf("the engine cannot limit memory (%s); drop the limit", strings.Join(created.Warnings, " "))
+	}
+	return created.ID, nil
+}
+
+// refused tells the engine's answer from a request whose fate is unknown.
+func refused(err error) bool {
+	return errdefs.IsNotFound(err) || errdefs.IsInvalidArgument(err) || errdefs.IsPermissionDenied(err) || errdefs.IsInternal(err)
+}
+
+// MissingImage is the error for an image that the engine does not have. Nothing is ever pulled.
+func MissingImage(image string) error {
+	return fmt.Errorf("the engine has no image %q; get it first with `docker pull`, `docker build` or `docker load`", image)
+}
+
+func (r *docker) configure(spec Spec) (*container.Config, *container.HostConfig) {
+	dir := r.options.Dir
+	config := &container.Config{
+		Image:           r.image,
+		Hostname:        spec.hostname(),
+		User:            "0:0", // the owner of the agent's socket, whatever the image says
+		Env:             spec.environment(),
+		Entrypoint:      []string{entry.ProgramPath},
+		Cmd:             spec.agentArgs(dir),
+		Labels:          dir.Labels(),
+		Healthcheck:     &container.HealthConfig{Test: []string{"NONE"}},
+		NetworkDisabled: true,
+	}
+	config.Labels[nodeLabel] = spec.Name
+	mounts := []Mount{
+		// The built-in image has this file too. Mounted, all nodes share one copy in memory on any storage driver.
+		{r.program, entry.ProgramPath, true},
+		{dir.Shared(), entry.SharedPath, true},
+	}
+	if !slices.ContainsFunc(spec.mounts(), func(m Mount) bool { return m.Target == "/etc/hosts" }) {
+		mounts = append(mounts, Mount{filepath.Join(dir.Shared(), sharedEtc, "hosts"), "/etc/hosts", true})
+	}
+	if spec.Image == "" {
+		mounts = append(mounts, r.tools...)
+	} else {
+		config.Image = spec.Image
+		// The image may have another C library or none, so the agent brings its own.
+		for i, library := range r.libraries {
+			target := filepath.Join(librariesPath, filepath.Base(library))
+			mounts = append(mounts, Mount{library, target, true})
+			if i == 0 {
+				config.Entrypoint = []string{target, "--library-path", librariesPath, entry.ProgramPath}
+			}
+		}
+	}
+
+	withInit := false // the agent has to be PID 1, whatever the engine's default
+	host := &container.HostConfig{
+		NetworkMode: "none",
+		CapDrop:     []string{"ALL"},
+		CapAdd:      r.capabilityNames(spec),
+		SecurityOpt: []string{"no-new-privileges"},
+		Init:        &withInit,
+		Resources: container.Resources{
+			NanoCPUs:   int64(math.Round(spec.CPUs * 1e9)),
+			Memory:     int64(spec.Memory),
+			MemorySwap: int64(spec.Memory),
+		},
+	}
+	for _, m := range append(mounts, spec.mounts()...) {
+		bind := mounttypes.Mount{Type: mounttypes.TypeBind, Source: m.Source, Target: m.Target, ReadOnly: m.ReadOnly}
+		// Older engines would leave what is mounted below the source writable.
+		bind.BindOptions = &mounttypes.BindOptions{NonRecursive: m.ReadOnly}
+		host.Mounts = append(host.Mounts, bind)
+	}
+	return config, host
+}
+
+func (r *docker) capabilityNames(spec Spec) []string {
+	set := spec.capabilities()
+	// Even root needs a capability to run a binary that its owner keeps to themselves.
+	if info, err := os.Stat(r.program); err == nil && info.Sys().(*syscall.Stat_t).Uid != 0 && info.Mode()&0o005 != 0o005 {
+		set |= 1 << unix.CAP_DAC_OVERRIDE
+	}
+	var names []string
+	for number, name := range capabilityNames {
+		if set.has(number) {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
+// explain says so if an error means that the engine is gone.
+func (r *docker) explain(err error) error {
+	if client.IsErrConnectionFailed(err) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return r.lost(err)
+	}
+	return err
+}
+
+func (r *docker) lost(cause error) error {
+	return fmt.Errorf("the Docker engine at %s went away (%w); start it again, then run `testbed down`", r.engine.DaemonHost(), cause)
+}
+
+func (r *docker) Close(progress func(done, total int)) error {
+	r.stopWatching()
+	r.watcher.Wait()
+	return errors.Join(r.options.Dir.RemoveNodes(context.Background(), progress), r.engine.Close())
+}

@@ -1,0 +1,154 @@
+//go:build linux
+
+package container
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/docker/docker/api/types/container"
+	"github.com/docker/docker/pkg/stdcopy"
+	"golang.org/x/sys/unix"
+
+	"github.com/phoenix-testbed/testbed/internal/node/entry"
+	"github.com/phoenix-testbed/testbed/internal/node/execio"
+	"github.com/phoenix-testbed/testbed/internal/units"
+)
+
+type dockerNode struct {
+	process
+	copier
+	runtime *docker
+	id      string
+}
+
+func (n *dockerNode) Exec(ctx context.Context, command execio.Command) (int, error) {
+	return n.run(ctx, command, n.launch)
+}
+
+// launch has the engine start the command, and then hands it its streams
+// directly. The engine's own streams drop the end of the output, and report
+// success, when their reader is more than two seconds behind.
+func (n *dockerNode) launch(ctx context.Context, command execio.Command, streams [3]*os.File) (func() (int, error), error) {
+	// An abstract socket is seen only in its network namespace, and leaves no file.
+	address := &net.UnixAddr{Net: "unix", Name: "@testbed-" + rand.Text()}
+	var listener *net.UnixListener
+	err := n.within([]string{"net"}, func() (err error) {
+		listener, err = net.ListenUnix("unix", address)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	defer listener.Close()
+
+	waiting, giveUp := context.WithCancel(ctx)
+	var code int
+	var failure error
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		defer listener.Close()
+		args := slices.Concat(n.program, []string{entry.Word, entry.JobFetch, address.Name}, command.Args)
+		code, failure = n.engineExec(waiting, args, command.Env)
+	}()
+	pid, err := handOver(listener, streams)
+	if err != nil {
+		giveUp()
+		<-ended
+		if errors.Is(failure, context.Canceled) {
+			failure = nil
+		}
+		return nil, cmp.Or(context.Cause(ctx), failure, err)
+	}
+	return func() (int, error) {
+		defer giveUp()
+		<-ended
+		// The engine has no request to end a command.
+		if failure != nil && pid > 1 && inRun(pid, n.shared) {
+			_ = unix.Kill(-pid, unix.SIGKILL)
+		}
+		return code, failure
+	}, nil
+}
+
+// handOver sends the streams to the process that connects, and returns its PID on the host.
+func handOver(listener *net.UnixListener, streams [3]*os.File) (pid int, err error) {
+	conn, err := listener.AcceptUnix()
+	if err != nil {
+		return 0, err
+	}
+	defer conn.Close()
+	err = control(conn, func(fd int) error {
+		peer, err := unix.GetsockoptUcred(fd, unix.SOL_SOCKET, unix.SO_PEERCRED)
+		if err == nil {
+			pid = int(peer.Pid)
+		}
+		return err
+	})
+	if err == nil {
+		rights := unix.UnixRights(int(streams[0].Fd()), int(streams[1].Fd()), int(streams[2].Fd()))
+		_, _, err = conn.WriteMsgUnix([]byte{0}, rights, nil)
+	}
+	return pid, err
+}
+
+// engineExec runs a program to its end. Whatever it prints through the engine
+// is a complaint from before the command had its streams.
+func (n *dockerNode) engineExec(ctx context.Context, args, env []string) (int, error) {
+	engine := n.runtime.engine
+	created, err := engine.ContainerExecCreate(ctx, n.id, container.ExecOptions{Cmd: args, Env: env, AttachStdout: true, AttachStderr: true})
+	if err != nil {
+		return 0, n.runtime.explain(err)
+	}
+	stream, err := engine.ContainerExecAttach(ctx, created.ID, container.ExecAttachOptions{})
+	if err != nil {
+		return 0, n.runtime.explain(err)
+	}
+	defer stream.Close()
+	defer context.AfterFunc(ctx, stream.Close)()
+	var complaint bytes.Buffer
+	_, _ = stdcopy.StdCopy(&complaint, &complaint, io.LimitReader(stream.Reader, logBytes))
+	if err := errorOf(complaint.String()); err != nil {
+		return 0, err
+	}
+	for pause := time.Millisecond; ; pause = min(2*pause, 200*time.Millisecond) {
+		state, err := engine.ContainerExecInspect(ctx, created.ID)
+		if err != nil || !state.Running {
+			return state.ExitCode, n.runtime.explain(err)
+		}
+		time.Sleep(pause)
+	}
+}
+
+// Usage reads the container's cgroup, and counts memory as `docker stats` does.
+func (n *dockerNode) Usage(ctx context.Context) (Usage, error) {
+	if n.ended.Load() {
+		return Usage{}, n.gone()
+	}
+	var stats container.StatsResponse
+	answer, err := n.runtime.engine.ContainerStatsOneShot(ctx, n.id)
+	if err == nil {
+		defer answer.Body.Close()
+		err = json.NewDecoder(answer.Body).Decode(&stats)
+	}
+	if err != nil {
+		return Usage{}, fmt.Errorf("read the resource use of %s: %w", n.name, n.runtime.explain(err))
+	}
+	memory := stats.MemoryStats
+	idleCache := cmp.Or(memory.Stats["total_inactive_file"], memory.Stats["inactive_file"])
+	return Usage{
+		CPU:    time.Duration(stats.CPUStats.CPUUsage.TotalUsage),
+		Memory: units.Bytes(memory.Usage - min(idleCache, memory.Usage)),
+	}, nil
+}

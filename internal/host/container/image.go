@@ -1,0 +1,138 @@
+//go:build linux
+
+package container
+
+import (
+	"archive/tar"
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/containerd/errdefs"
+	"github.com/docker/docker/api/types/image"
+	"github.com/docker/docker/client"
+	"github.com/docker/docker/pkg/jsonmessage"
+
+	"github.com/phoenix-testbed/testbed/images"
+	"github.com/phoenix-testbed/testbed/internal/node/entry"
+)
+
+// Image makes sure that the engine has an image of the running binary, whose
+// rootFile point is the whole testbed command, and returns its tag.
+func Image(ctx context.Context, engine *client.Client) (string, error) {
+	self, err := os.Executable()
+	if err != nil {
+		return "", fmt.Errorf("find the running binary: %w", err)
+	}
+	needed, err := libraries(ctx, self)
+	if err != nil {
+		return "", err
+	}
+	// Nodes started from inside the image find the small program beside the whole one.
+	small, err := FindProgram(ctx)
+	if err != nil {
+		return "", err
+	}
+	if small.WhyNotSmall != "" {
+		return ensureImage(ctx, engine, self, "", needed)
+	}
+	return ensureImage(ctx, engine, self, small.Path, needed)
+}
+
+// ensureImage builds the image unless one with the same content exists. An
+// import does what the Dockerfile says in one step: a build would make
+// containers and images along the way that a crash could leave behind.
+func ensureImage(ctx context.Context, engine *client.Client, program, small string, libraries []string) (string, error) {
+	hash := sha256.New()
+	hash.Write([]byte(images.Node))
+	if err := writeRootFS(hash, program, small, libraries); err != nil {
+		return "", fmt.Errorf("pack the node image: %w", err)
+	}
+	tag := fmt.Sprintf("testbed-node:%x", hash.Sum(nil)[:8])
+	_, err := engine.ImageInspect(ctx, tag)
+	if errdefs.IsNotFound(err) {
+		reader, writer := io.Pipe()
+		packed := make(chan struct{})
+		go func() {
+			defer close(packed)
+			writer.CloseWithError(writeRootFS(writer, program, small, libraries))
+		}()
+		err = importImage(ctx, engine, tag, reader)
+		reader.Close()
+		<-packed
+	}
+	if err != nil {
+		return "", fmt.Errorf("build the image %s: %w", tag, err)
+	}
+	return tag, nil
+}
+
+func importImage(ctx context.Context, engine *client.Client, tag string, rootFS io.Reader) error {
+	var changes []string
+	for line := range strings.Lines(images.Node) {
+		if word, _, _ := strings.Cut(line, " "); word == "LABEL" || word == "ENV" || word == "ENTRYPOINT" {
+			changes = append(changes, strings.TrimSpace(line))
+		}
+	}
+	answer, err := engine.ImageImport(ctx, image.ImportSource{Source: rootFS, SourceName: "-"}, tag, image.ImportOptions{Changes: changes})
+	if err != nil {
+		return err
+	}
+	defer answer.Close()
+	return jsonmessage.DisplayJSONMessagesStream(answer, io.Discard, 0, false, nil)
+}
+
+// writeRootFS writes the same bytes for the same programs and libraries. small may be empty.
+func writeRootFS(w io.Writer, program, small string, libraries []string) error {
+	archive := tar.NewWriter(w)
+	// With its mount points in place, a container starts without writing to its layer.
+	entries := append(skeleton(), rootFile{path: entry.SharedPath, mode: 0o755})
+	for _, tools := range toolFolders() {
+		entries = append(entries, rootFile{path: tools.Target, mode: 0o755})
+	}
+	for _, e := range entries {
+		header := &tar.Header{Typeflag: tar.TypeDir, Name: e.path[1:], Mode: int64(e.mode)}
+		if e.target != "" {
+			header.Typeflag, header.Linkname, header.Mode = tar.TypeSymlink, e.target, 0o777
+		}
+		if err := archive.WriteHeader(header); err != nil {
+			return err
+		}
+	}
+	if err := addFile(archive, entry.ProgramPath, program); err != nil {
+		return err
+	}
+	if small != "" {
+		if err := addFile(archive, filepath.Join(filepath.Dir(entry.ProgramPath), smallProgram), small); err != nil {
+			return err
+		}
+	}
+	for _, library := range libraries {
+		// Where the host has it, past links such as /lib, which the image has too.
+		if err := addFile(archive, filepath.Join(resolved(filepath.Dir(library)), filepath.Base(library)), library); err != nil {
+			return err
+		}
+	}
+	return archive.Close()
+}
+
+func addFile(archive *tar.Writer, path, source string) error {
+	file, err := os.Open(source)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err != nil {
+		return err
+	}
+	if err := archive.WriteHeader(&tar.Header{Typeflag: tar.TypeReg, Name: path[1:], Mode: 0o755, Size: info.Size()}); err != nil {
+		return err
+	}
+	_, err = io.Copy(archive, file)
+	return err
+}

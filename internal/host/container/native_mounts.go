@@ -1,0 +1,283 @@
+//go:build linux
+
+package container
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/phoenix-testbed/testbed/internal/node/entry"
+	"github.com/phoenix-testbed/testbed/internal/run/statedir"
+)
+
+// stage is where, in the template, a node's root is put together.
+const stage = "/stage"
+
+// A template is a mount namespace with the few mounts that all nodes have and
+// none of the host's. Copying the host's table for each node would be slow, and
+// would pin whatever was mounted at the time.
+type template struct {
+	namespace *os.File
+	moved     []string // its mounts that become the node's
+	entries   []rootFile
+}
+
+func newTemplate(dir *statedir.Dir, program string) (*template, error) {
+	t := &template{
+		moved:   []string{entry.Home, "/dev"},
+		entries: append(skeleton(), etcLink("hosts")),
+	}
+	mounts := append(toolFolders(),
+		Mount{Source: program, Target: entry.ProgramPath},
+		Mount{Source: dir.Shared(), Target: entry.SharedPath},
+	)
+	for _, mount := range mounts {
+		if !within(mount.Target, entry.Home) {
+			t.moved = append(t.moved, mount.Target)
+		}
+	}
+	root := dir.Path("template")
+	if err := os.MkdirAll(root, 0o700); err != nil {
+		return nil, err
+	}
+	err := onOwnThread(func() (err error) {
+		unix.Umask(0o022)
+		if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
+			return fmt.Errorf("make a mount namespace: %w; %s", err, UserNamespaceFix())
+		}
+		if t.namespace, err = os.Open("/proc/thread-self/ns/mnt"); err != nil {
+			return err
+		}
+		if err := mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""); err != nil {
+			return err
+		}
+		if err := fillTemplate(root, mounts); err != nil {
+			return err
+		}
+		if err := unix.Chdir(root); err != nil {
+			return err
+		}
+		// A container's seccomp filter forbids this, and so does an initramfs.
+		if unix.PivotRoot(".", ".") != nil {
+			return coverRoot()
+		}
+		return unix.Unmount(".", unix.MNT_DETACH)
+	})
+	if err != nil {
+		t.namespace.Close()
+		return nil, fmt.Errorf("prepare the nodes' mounts: %w", err)
+	}
+	return t, nil
+}
+
+func fillTemplate(root string, mounts []Mount) error {
+	for _, path := range []string{"", entry.Home, "/dev"} {
+		if err := errors.Join(os.MkdirAll(root+path, 0o755), mountMemory(root+path)); err != nil {
+			return err
+		}
+	}
+	for _, m := range mounts {
+		if err := bindReadOnly(m.Source, root+m.Target); err != nil {
+			return err
+		}
+	}
+	// A user namespace cannot create devices, so the host's are bound.
+	for _, name := range []string{"null", "zero", "full", "random", "urandom", "tty"} {
+		if err := bindReadOnly("/dev/"+name, root+"/dev/"+name); err != nil {
+			return err
+		}
+	}
+	err := create(root, []rootFile{
+		{path: stage, mode: 0o755},
+		{path: "/dev/pts", mode: 0o755},
+		{path: "/dev/shm", mode: 0o755},
+		{path: "/dev/ptmx", target: "pts/ptmx"},
+		{path: "/dev/fd", target: "/proc/self/fd"},
+		{path: "/dev/stdin", target: "fd/0"},
+		{path: "/dev/stdout", target: "fd/1"},
+		{path: "/dev/stderr", target: "fd/2"},
+	})
+	return errors.Join(err, seal(root+entry.Home), seal(root+"/dev"), seal(root))
+}
+
+// enter gives this thread a root of its own: writable, in memory, with the template's mounts.
+func (t *template) enter(mounts []detached) error {
+	if err := unix.Setns(int(t.namespace.Fd()), unix.CLONE_NEWNS); err != nil {
+		return fmt.Errorf("enter the mount template: %w", err)
+	}
+	if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
+		return namespaceError(err)
+	}
+	if err := mountMemory(stage); err != nil {
+		return err
+	}
+	unix.Umask(0)
+	err := create(stage, t.entries)
+	unix.Umask(0o022)
+	if err != nil {
+		return err
+	}
+	for _, path := range t.moved {
+		if err := errors.Join(os.MkdirAll(stage+path, 0o755), mount(path, stage+path, "", unix.MS_MOVE, "")); err != nil {
+			return err
+		}
+	}
+	// Unlike pivot_root, this unmounts nothing, which would wait for other CPUs.
+	if err := errors.Join(unix.Chdir(stage), coverRoot()); err != nil {
+		return err
+	}
+	for _, m := range mounts {
+		if err := m.attach(); err != nil {
+			return fmt.Errorf("mount %s on %s: %w", m.Source, m.Target, err)
+		}
+	}
+	return nil
+}
+
+// coverRoot makes the mount at the working folder the root.
+func coverRoot() error {
+	if err := mount(".", "/", "", unix.MS_MOVE, ""); err != nil {
+		return err
+	}
+	return os.NewSyscallError("chroot", unix.Chroot("."))
+}
+
+// detached is a copy of a user's mount, taken while the host's files are in sight.
+type detached struct {
+	Mount
+	tree *os.File
+}
+
+func detach(m Mount) (detached, error) {
+	// As with Docker's read-only mounts, what is mounted below the source is left out.
+	flags := uint(unix.OPEN_TREE_CLONE | unix.OPEN_TREE_CLOEXEC)
+	if !m.ReadOnly {
+		flags |= unix.AT_RECURSIVE
+	}
+	tree, err := unix.OpenTree(unix.AT_FDCWD, m.Source, flags)
+	if err != nil {
+		return detached{}, fmt.Errorf("mount %s: %w", m.Source, err)
+	}
+	return detached{m, os.NewFile(uintptr(tree), m.Source)}, nil
+}
+
+func (m detached) attach() error {
+	info, err := m.tree.Stat()
+	if err != nil {
+		return err
+	}
+	if err := makeMountPoint(m.Target, info.IsDir()); err != nil {
+		if errors.Is(err, unix.EROFS) {
+			return errors.New("the target would have to be created in a read-only folder; choose one such as /opt or /data")
+		}
+		return err
+	}
+	if err := unix.MoveMount(int(m.tree.Fd()), "", unix.AT_FDCWD, m.Target, unix.MOVE_MOUNT_F_EMPTY_PATH|unix.MOVE_MOUNT_T_SYMLINKS); err != nil {
+		return err
+	}
+	if err := mount("", m.Target, "", unix.MS_REC|unix.MS_PRIVATE, ""); err != nil || !m.ReadOnly {
+		return err
+	}
+	return seal(m.Target)
+}
+
+func create(root string, entries []rootFile) error {
+	for _, e := range entries {
+		var err error
+		if e.target != "" {
+			err = unix.Symlink(e.target, root+e.path)
+		} else {
+			err = unix.Mkdir(root+e.path, e.mode)
+		}
+		if err != nil {
+			return fmt.Errorf("create %s: %w", e.path, err)
+		}
+	}
+	return nil
+}
+
+func makeMountPoint(path string, folder bool) error {
+	if folder {
+		return os.MkdirAll(path, 0o755)
+	}
+	if _, err := os.Stat(path); err == nil {
+		return nil
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return err
+	}
+	return os.NewSyscallError("create "+path, unix.Mknod(path, unix.S_IFREG|0o644, 0))
+}
+
+func bindReadOnly(source, target string) error {
+	info, err := os.Stat(source)
+	if err != nil {
+		return err
+	}
+	if err := makeMountPoint(target, info.IsDir()); err != nil {
+		return err
+	}
+	if err := mount(source, target, "", unix.MS_BIND|unix.MS_REC, ""); err != nil {
+		return err
+	}
+	// Before Linux 5.12 there is no call for a whole tree.
+	if unix.MountSetattr(unix.AT_FDCWD, target, unix.AT_RECURSIVE, &unix.MountAttr{Attr_set: unix.MOUNT_ATTR_RDONLY}) == nil {
+		return nil
+	}
+	table, err := readMounts("/proc/thread-self/mountinfo")
+	top := resolved(target)
+	for _, m := range table {
+		if within(m.path, top) {
+			err = errors.Join(err, seal(m.path))
+		}
+	}
+	return err
+}
+
+// seal makes one mount read-only. A user namespace may not drop its other restrictions.
+func seal(path string) error {
+	var now unix.Statfs_t
+	if err := unix.Statfs(path, &now); err != nil {
+		return &os.PathError{Op: "statfs", Path: path, Err: err}
+	}
+	kept := uintptr(now.Flags) & (unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOEXEC)
+	return mount("", path, "", unix.MS_REMOUNT|unix.MS_BIND|unix.MS_RDONLY|kept, "")
+}
+
+func mountMemory(path string) error {
+	return mount("tmpfs", path, "tmpfs", unix.MS_NOSUID|unix.MS_NODEV, "mode=755")
+}
+
+func mount(source, target, kind string, flags uintptr, data string) error {
+	if err := unix.Mount(source, target, kind, flags, data); err != nil {
+		return &os.PathError{Op: "mount", Path: target, Err: err}
+	}
+	return nil
+}
+
+// A mounted is a line of a mountinfo file.
+type mounted struct {
+	root, path, kind string
+	options          []string
+}
+
+func readMounts(file string) ([]mounted, error) {
+	text, err := os.ReadFile(file)
+	unescape := strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\134`, `\`)
+	var table []mounted
+	for line := range strings.Lines(string(text)) {
+		before, after, _ := strings.Cut(line, " - ")
+		if place, system := strings.Fields(before), strings.Fields(after); len(place) > 4 && len(system) > 1 {
+			table = append(table, mounted{
+				root: unescape.Replace(place[3]), path: unescape.Replace(place[4]),
+				kind: system[0], options: strings.Split(system[len(system)-1], ","),
+			})
+		}
+	}
+	return table, err
+}

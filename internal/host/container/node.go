@@ -1,0 +1,133 @@
+//go:build linux
+
+package container
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/phoenix-testbed/testbed/internal/node/entry"
+	"github.com/phoenix-testbed/testbed/internal/node/execio"
+)
+
+// process is the part of a node that is the same on both runtimes.
+type process struct {
+	name   string
+	pid    int
+	shared string // the run's shared folder, on the host
+	ended  atomic.Bool
+}
+
+func (p *process) PID() int { return p.pid }
+
+func (p *process) OpenNetNS() (*os.File, error) { return p.open("ns/net", os.O_RDONLY) }
+
+// open opens a file below the agent's folder in /proc.
+func (p *process) open(name string, flags int) (*os.File, error) {
+	file, err := os.OpenFile(fmt.Sprintf("/proc/%d/%s", p.pid, name), flags, 0)
+	// Checked afterwards, since by then the PID may have passed to another process.
+	if p.ended.Load() || !inRun(p.pid, p.shared) {
+		file.Close()
+		return nil, p.gone()
+	}
+	return file, err
+}
+
+func (p *process) gone() error { return fmt.Errorf("node %s is not running", p.name) }
+
+// inRun reports whether a process lives in a node of the run with that shared folder.
+func inRun(pid int, shared string) bool {
+	var ours, theirs unix.Stat_t
+	return unix.Stat(shared, &ours) == nil &&
+		unix.Stat(fmt.Sprintf("/proc/%d/root%s", pid, entry.SharedPath), &theirs) == nil &&
+		ours.Dev == theirs.Dev && ours.Ino == theirs.Ino
+}
+
+// within runs work on a thread that, with its children, is in those namespaces of the node.
+func (p *process) within(kinds []string, work func() error) error {
+	var namespaces []*os.File
+	for _, kind := range kinds {
+		namespace, err := p.open("ns/"+kind, os.O_RDONLY)
+		if err != nil {
+			return err
+		}
+		defer namespace.Close()
+		namespaces = append(namespaces, namespace)
+	}
+	return onOwnThread(func() error {
+		for _, namespace := range namespaces {
+			if err := unix.Setns(int(namespace.Fd()), 0); err != nil {
+				return fmt.Errorf("enter %s: %w", namespace.Name(), err)
+			}
+		}
+		unix.Umask(0o022)
+		return work()
+	})
+}
+
+// copier copies files by running the node program in the node. Paths and links
+// then mean what they mean to the node, and cannot lead to the host's files.
+type copier struct {
+	node    string
+	program []string
+	exec    func(context.Context, execio.Command) (int, error)
+}
+
+func (c copier) CopyIn(ctx context.Context, dir string, archive io.Reader) error {
+	return c.copy(ctx, entry.JobUnpack, dir, execio.Command{Stdin: archive})
+}
+
+func (c copier) CopyOut(ctx context.Context, path string, archive io.Writer) error {
+	return c.copy(ctx, entry.JobPack, path, execio.Command{Stdout: archive})
+}
+
+func (c copier) copy(ctx context.Context, job, path string, command execio.Command) error {
+	var complaint bytes.Buffer
+	command.Args = slices.Concat(c.program, []string{entry.Word, job, path})
+	command.Stderr = &complaint
+	code, err := c.exec(ctx, command)
+	if err == nil && code != 0 {
+		err = fmt.Errorf("in %s: %s", c.node, cmp.Or(strings.TrimSpace(complaint.String()), fmt.Sprintf("the copy ended with code %d", code)))
+	}
+	return err
+}
+
+// logBytes is how much of a dead agent's output is read.
+const logBytes = 64 << 10
+
+// agentDeath says how an agent ended, with the line of its output that says most.
+func agentDeath(code int, output []byte) error {
+	cause := fmt.Sprintf("its agent exited with code %d", code)
+	if name := unix.SignalName(unix.Signal(code - 128)); code > 128 && name != "" {
+		cause = "its agent was killed by " + name
+	}
+	lines := strings.Split(strings.TrimSpace(string(output)), "\n")
+	words := lines[len(lines)-1]
+	for _, line := range lines {
+		if strings.HasPrefix(line, "panic: ") || strings.HasPrefix(line, "fatal error: ") {
+			words = line
+			break
+		}
+	}
+	if words == "" {
+		return errors.New(cause)
+	}
+	return fmt.Errorf("%s: %s", cause, words)
+}
+
+func exitCode(status unix.WaitStatus) int {
+	if status.Signaled() {
+		return 128 + int(status.Signal())
+	}
+	return status.ExitStatus()
+}

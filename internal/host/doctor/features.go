@@ -1,0 +1,101 @@
+//go:build linux
+
+package doctor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/containerd/errdefs"
+	"golang.org/x/sys/unix"
+
+	"github.com/phoenix-testbed/testbed/internal/host/container"
+	"github.com/phoenix-testbed/testbed/internal/scenario"
+	"github.com/phoenix-testbed/testbed/linkshaper"
+)
+
+func checkPrivileges() Finding {
+	const check = "privileges"
+	if !container.Privileged() {
+		return Finding{check, Problem, "neither root nor a user namespace is available", container.UserNamespaceFix()}
+	}
+	if container.Rootless() {
+		return judge(check, "a user namespace, without root", nil)
+	}
+	return judge(check, "root", nil)
+}
+
+func checkMountCalls() Finding {
+	var name unix.Utsname
+	_ = unix.Uname(&name)
+	release := "Linux " + unix.ByteSliceToString(name.Release[:])
+	if _, err := unix.Fsopen("", -1); errors.Is(err, unix.ENOSYS) {
+		return Finding{"kernel", Problem, release + " lacks the mount calls of the native runtime", "use Linux 5.2 or later, or pass --runtime docker"}
+	}
+	return judge("kernel", release, nil)
+}
+
+// checkLinks also reports whether delay would come from the netfilter queue.
+func checkLinks(s *scenario.Scenario) (Finding, bool) {
+	const check = "links"
+	network, err := linkshaper.Open(linkshaper.Config{Backend: linkshaper.Backend(s.DelayBackend), CongestionControl: s.CongestionControl})
+	if err != nil {
+		return judge(check, "", err), false
+	}
+	fine := fmt.Sprintf("veth and TBF work, delay is by %s, and TCP uses %s", network.Backend(), network.CongestionControl())
+	// A run warns of these itself.
+	fine = strings.Join(append([]string{fine}, network.Warnings()...), "; ")
+	return judge(check, fine, network.Close()), network.Backend() == linkshaper.Queue
+}
+
+// checkProgram also reports whether nodes would run testbed-node.
+func checkProgram(ctx context.Context, nodes int) (Finding, bool) {
+	const check = "node program"
+	// Below this, the larger program costs less than a second or two.
+	const manyNodes = 200
+	program, err := container.FindProgram(ctx)
+	if err != nil || program.WhyNotSmall == "" {
+		return judge(check, program.Path, err), err == nil
+	}
+	finding := Finding{Check: check, Level: OK, Detail: "the whole testbed binary, because " + program.WhyNotSmall}
+	if nodes > manyNodes {
+		finding.Level = Warning
+		finding.Fix = "nodes start faster with testbed-node beside it: install both with `go install ./cmd/...`"
+	}
+	return finding, false
+}
+
+// checkGroups tries what the scenario's nodes key asks for, before any node has started.
+func checkGroups(ctx context.Context, runtime string, groups []scenario.NodeGroup) Report {
+	var report Report
+	for _, group := range groups {
+		spec := container.Spec{Image: group.Image, CPUs: group.CPUs, Memory: group.Memory}
+		for _, mount := range group.Mounts {
+			spec.Mounts = append(spec.Mounts, container.Mount(mount))
+		}
+		err := spec.Check()
+		switch {
+		case err != nil:
+		case runtime == container.Native:
+			err = container.CheckLimits(spec)
+		case spec.Image != "":
+			err = checkImage(ctx, spec.Image)
+		}
+		report = append(report, judge("nodes "+strings.Join(group.Match, ", "), "their settings can be applied", err))
+	}
+	return report
+}
+
+func checkImage(ctx context.Context, image string) error {
+	engine, err := container.Connect(ctx)
+	if err != nil {
+		return err
+	}
+	defer engine.Close()
+	if _, err = engine.ImageInspect(ctx, image); errdefs.IsNotFound(err) {
+		return container.MissingImage(image)
+	}
+	return err
+}

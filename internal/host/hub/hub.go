@@ -1,0 +1,254 @@
+//go:build linux
+
+// Package hub is the host's side of the agents of one machine. It carries only
+// orchestration and what a satellite would know by itself; all that nodes tell
+// each other crosses the emulated links.
+//
+// Its methods are safe for concurrent use, and take and return scenario time.
+package hub
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/phoenix-testbed/testbed/internal/clock"
+	"github.com/phoenix-testbed/testbed/internal/model/forecast"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/internal/node/wire"
+	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/satellite/policy"
+	"github.com/phoenix-testbed/testbed/internal/scenario"
+	"github.com/phoenix-testbed/testbed/phoenix"
+)
+
+// Config describes the nodes of one host.
+type Config struct {
+	Dir           string // the folder shared into every node
+	Scenario      *scenario.Scenario
+	Constellation *topology.Constellation
+	Nodes         []topology.NodeID // those on this host
+	Batteries     []float64         // joules at time 0, by NodeID; nil for full
+	// Snapshot returns the snapshot in force, or nil before the first.
+	Snapshot func() *topology.Snapshot
+
+	// SizePackets, if set, hears the slowest link that a node's tuned connections
+	// cross, in wall time, and 0 once it has none.
+	SizePackets func(node topology.NodeID, slowestBps int64) error
+
+	// These are called from many goroutines, and must return quickly.
+	OnTask   func(record.TaskEvent)
+	OnLost   func(node string) // an agent that was ready has gone
+	OnNotice func(text string) // for the user
+}
+
+// Hub serves the agents of one host.
+type Hub struct {
+	config  Config
+	pace    clock.Clock // has no epoch: it converts spans only
+	links   map[topology.NodeID]*link
+	demand  demand
+	paths   paths
+	notices notices
+
+	ctx   context.Context // ends with Close
+	close context.CancelFunc
+	work  sync.WaitGroup
+
+	warm    chan struct{} // closed once forecasts are quick
+	joined  chan error    // one value for each agent that is ready or cannot start
+	started chan struct{}
+	clock   clock.Clock // set before started closes
+	stopped atomic.Bool
+
+	disturbing sync.Mutex
+	conditions atomic.Pointer[topology.Conditions]
+}
+
+// New opens the hub's socket. Start the nodes after it.
+func New(config Config) (*Hub, error) {
+	listener, cubic, err := listen(config.Dir)
+	if err != nil {
+		return nil, fmt.Errorf("open the agents' sockets in %s: %w", config.Dir, err)
+	}
+	h := &Hub{
+		config:  config,
+		pace:    clock.New(time.Time{}, config.Scenario.Dilation),
+		links:   make(map[topology.NodeID]*link, len(config.Nodes)),
+		warm:    make(chan struct{}),
+		joined:  make(chan error, len(config.Nodes)),
+		started: make(chan struct{}),
+	}
+	h.ctx, h.close = context.WithCancel(context.Background())
+	h.conditions.Store(&topology.Conditions{})
+	power := forecast.Power(config.Scenario)
+	for _, id := range config.Nodes {
+		h.links[id] = &link{node: &config.Constellation.Nodes[id]}
+		if config.Constellation.IsSatellite(id) {
+			charge := power.Capacity
+			if config.Batteries != nil {
+				charge = phoenix.Joules(config.Batteries[id])
+			}
+			h.links[id].battery = newMirror(h, id, power, charge)
+		}
+	}
+	h.work.Go(func() { h.accept(listener, topology.None) })
+	h.work.Go(func() { h.switchToCubic(cubic) })
+	h.work.Go(func() {
+		// The first question would otherwise wait while the contact plan is worked out.
+		defer close(h.warm)
+		config.Constellation.Contacts(0, 0, h.horizon(0))
+		if policy.UsesPlanes(config.Scenario.Scheduler) {
+			h.planes(0)
+		}
+	})
+	return h, nil
+}
+
+// listen goes through the open folder, because a socket's address holds only 107 bytes.
+func listen(dir string) (control *net.UnixListener, cubic *net.UnixConn, err error) {
+	folder, err := os.Open(dir)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer folder.Close()
+	path := func(name string) string { return fmt.Sprintf("/proc/self/fd/%d/%s", folder.Fd(), name) }
+	if control, err = net.ListenUnix("unix", &net.UnixAddr{Name: path(wire.Socket), Net: "unix"}); err != nil {
+		return nil, nil, err
+	}
+	control.SetUnlinkOnClose(false)
+	if cubic, err = net.ListenUnixgram("unixgram", &net.UnixAddr{Name: path(wire.CubicSocket), Net: "unixgram"}); err != nil {
+		control.Close()
+		return nil, nil, err
+	}
+	// An image may run its agent as any user. The run's folder keeps out the host's users.
+	if err := errors.Join(os.Chmod(path(wire.Socket), 0o666), os.Chmod(path(wire.CubicSocket), 0o666)); err != nil {
+		control.Close()
+		cubic.Close()
+		return nil, nil, err
+	}
+	return control, cubic, nil
+}
+
+// ServeDevice takes the agent of a node from a listener on its device's cable,
+// and closes the listener with the hub.
+func (h *Hub) ServeDevice(node topology.NodeID, listener net.Listener) {
+	h.work.Go(func() { h.accept(listener, node) })
+}
+
+func (h *Hub) accept(listener net.Listener, device topology.NodeID) {
+	stop := context.AfterFunc(h.ctx, func() { listener.Close() })
+	defer stop()
+	defer listener.Close()
+	for {
+		stream, err := listener.Accept()
+		if err == nil {
+			h.work.Go(func() { h.serve(stream, device) })
+			continue
+		}
+		select {
+		case <-h.ctx.Done():
+			return
+		case <-time.After(100 * time.Millisecond): // descriptors have run out, and may come back
+		}
+	}
+}
+
+// WaitReady returns once every agent listens in its node. Call it once.
+func (h *Hub) WaitReady(ctx context.Context, progress func(done, total int)) error {
+	for done := 0; done < len(h.links); done++ {
+		select {
+		case err := <-h.joined:
+			if err != nil {
+				return err
+			}
+		case <-ctx.Done():
+			missing := h.Missing()
+			if len(missing) == 0 {
+				return context.Cause(ctx)
+			}
+			return fmt.Errorf("%d agents have not reported, %s among them: %w", len(missing), missing[0], context.Cause(ctx))
+		}
+		if progress != nil {
+			progress(done+1, len(h.links))
+		}
+	}
+	return nil
+}
+
+// Missing names the nodes whose agents are not ready.
+func (h *Hub) Missing() []string {
+	var names []string
+	for _, id := range h.config.Nodes {
+		if h.links[id].conn.Load() == nil {
+			names = append(names, h.links[id].node.Name)
+		}
+	}
+	return names
+}
+
+// Publish has the mission centre, if it is on this host, send the first orbit
+// sets. Call it on every host once the whole network is up.
+func (h *Hub) Publish(ctx context.Context) error {
+	select {
+	case <-h.warm:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	center := h.config.Constellation.Center
+	if h.links[center] == nil || !policy.UsesPlanes(h.config.Scenario.Scheduler) {
+		return nil
+	}
+	_, err := call[*wire.Done](ctx, h, center, &wire.Publish{})
+	return err
+}
+
+// Start sets the wall time of scenario time 0. Call it once. It wakes no agent.
+func (h *Hub) Start(epoch time.Time) {
+	h.clock = clock.New(epoch, h.config.Scenario.Dilation)
+	close(h.started)
+}
+
+// now is 0 until the start.
+func (h *Hub) now() time.Duration {
+	select {
+	case <-h.started:
+		return max(h.clock.Now(), 0)
+	default:
+		return 0
+	}
+}
+
+// Stop ends the work on tasks. OnTask has had their last steps when it returns.
+func (h *Hub) Stop(ctx context.Context) error {
+	var calls errgroup.Group
+	calls.SetLimit(64)
+	for id, link := range h.links {
+		if !link.active.Load() {
+			continue
+		}
+		calls.Go(func() error {
+			if _, err := call[*wire.Done](ctx, h, id, &wire.Stop{}); !errors.Is(err, wire.ErrClosed) {
+				return err
+			}
+			return nil // its loss is reported on its own
+		})
+	}
+	err := calls.Wait()
+	h.stopped.Store(true)
+	return err
+}
+
+// Close disconnects the agents, which makes them exit.
+func (h *Hub) Close() error {
+	h.close()
+	h.work.Wait()
+	return nil
+}

@@ -1,0 +1,153 @@
+//go:build linux
+
+package hub
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/phoenix-testbed/testbed/internal/model/routing"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/internal/node/wire"
+	"github.com/phoenix-testbed/testbed/internal/units"
+	"github.com/phoenix-testbed/testbed/phoenix"
+)
+
+// Task is a task for Inject.
+type Task struct {
+	ID                uint64
+	From              topology.NodeID
+	To                *topology.NodeID // nil leaves it to the scheduler
+	Created, Deadline time.Duration    // points in time
+	Size, ResultSize  units.Bytes      // as sent
+	Compute           time.Duration
+	File              string   // a path in the source whose Size bytes are the payload; else it is generated
+	Command           []string // run on the payload in place of waiting for Compute
+}
+
+// Inject hands a task to its source without waiting. The caller reports its creation.
+func (h *Hub) Inject(task Task) error {
+	link, err := h.reach(task.From)
+	if err != nil {
+		return err
+	}
+	to := phoenix.Nobody
+	if task.To != nil {
+		to = phoenix.Node(*task.To)
+	}
+	if link.battery == nil && (task.To == nil || *task.To == task.From) {
+		return fmt.Errorf("%s is not a satellite, so it can neither schedule nor process a task; name another node as the destination", link.node.Name)
+	}
+	link.active.Store(true)
+	link.conn.Load().Send(&wire.Inject{To: to, File: task.File, Task: wire.Task{
+		Task: phoenix.Task{
+			ID: task.ID, Source: phoenix.Node(task.From), SizeBytes: int64(task.Size),
+			Created: task.Created, Compute: task.Compute, Deadline: task.Deadline,
+		},
+		ResultBytes: int64(task.ResultSize),
+		Command:     task.Command,
+	}})
+	return nil
+}
+
+// SetConditions takes the sum of the disturbances after each change. It fails
+// and recovers agents, and wakes only those others whose contacts have changed.
+func (h *Hub) SetConditions(next topology.Conditions) {
+	h.disturbing.Lock()
+	defer h.disturbing.Unlock()
+	previous := *h.conditions.Swap(&next)
+	h.paths.disturb()
+	constellation, now := h.config.Constellation, h.now()
+	for id, link := range h.links {
+		if link.battery != nil {
+			link.battery.disturb(now, next)
+		}
+		conn := link.conn.Load()
+		if conn == nil {
+			continue
+		}
+		if link.briefed.Load() && !slices.Equal(constellation.ContactsUnder(previous, id, now, h.horizon(now)), constellation.ContactsUnder(next, id, now, h.horizon(now))) {
+			conn.Send(&wire.Replan{})
+		}
+		if failed := next.Failed(id); failed != previous.Failed(id) {
+			conn.Send(&wire.Outage{Failed: failed})
+		}
+	}
+}
+
+// patience returns how long, in wall time, an answer from one node to another may take.
+func (h *Hub) patience(from, to topology.NodeID) time.Duration {
+	wait := 2 * time.Second
+	if snapshot := h.config.Snapshot(); snapshot != nil {
+		// A link may have been given any delay. With no route there is none to allow for.
+		finder := routing.NewFinder(snapshot)
+		there, _ := finder.Path(from, to)
+		back, _ := finder.Path(to, from)
+		wait += 2 * (there.Delay + back.Delay)
+	}
+	return h.pace.Wall(wait)
+}
+
+// Ping returns the round-trip time of each ICMP echo that came back. It works before the start too.
+func (h *Hub) Ping(ctx context.Context, from, to topology.NodeID, count int, interval time.Duration) ([]time.Duration, error) {
+	ping := &wire.Ping{To: h.config.Constellation.Nodes[to].Addr, Count: count, Interval: h.pace.Wall(interval), Patience: h.patience(from, to)}
+	echoes, err := call[*wire.Echoes](ctx, h, from, ping)
+	if err != nil {
+		return nil, err
+	}
+	for i, rtt := range echoes.RTTs {
+		echoes.RTTs[i] = h.pace.Scenario(rtt)
+	}
+	return echoes.RTTs, nil
+}
+
+// Perf returns the goodput of one TCP connection, counted at the receiver for
+// duration after slow start. It works before the start too.
+func (h *Hub) Perf(ctx context.Context, from, to topology.NodeID, duration time.Duration) (units.Rate, error) {
+	perf := &wire.Perf{To: h.config.Constellation.Nodes[to].Addr, Window: h.pace.Wall(duration), Patience: 2 * h.patience(from, to)}
+	goodput, err := call[*wire.Goodput](ctx, h, from, perf)
+	if err != nil {
+		return 0, err
+	}
+	return units.Rate(float64(goodput.Bytes) * 8 / h.pace.Scenario(goodput.Elapsed).Seconds()), nil
+}
+
+// Queued is a task at a satellite's processor, with its real or planned start.
+type Queued struct {
+	ID              uint64
+	Source          string
+	Start, Deadline time.Duration
+	Running         bool
+}
+
+// Queue lists the tasks at a node's processor in the order in which they run.
+func (h *Hub) Queue(ctx context.Context, id topology.NodeID) ([]Queued, error) {
+	if link := h.links[id]; link != nil && (!link.briefed.Load() || link.lost.Load()) {
+		return nil, nil
+	}
+	queue, err := call[*wire.Queue](ctx, h, id, &wire.AskQueue{})
+	if err != nil {
+		return nil, err
+	}
+	tasks := make([]Queued, len(queue.Tasks))
+	for i, q := range queue.Tasks {
+		tasks[i] = Queued{ID: q.Task.ID, Start: q.Start, Deadline: q.Task.Deadline, Running: q.Running}
+		if source, err := h.lookup(&wire.Lookup{Nodes: []phoenix.Node{q.Task.Source}}); err == nil {
+			tasks[i].Source = source.Peers[0].Name
+		}
+	}
+	return tasks, nil
+}
+
+// DeviceClocks returns, in wall time, the largest offset that a device has
+// measured and corrects for, and the largest doubt about one.
+func (h *Hub) DeviceClocks() (offset, doubt time.Duration) {
+	for _, link := range h.links {
+		if measured := link.offset.Load(); measured != nil {
+			offset, doubt = max(offset, measured.Ahead.Abs()), max(doubt, measured.Doubt)
+		}
+	}
+	return offset, doubt
+}

@@ -1,0 +1,136 @@
+//go:build linux
+
+package worker
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/phoenix-testbed/testbed/internal/model/routing"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/linkshaper"
+)
+
+const (
+	// retriesAtOnce is how often a refused step is repeated before the update goes on without it.
+	retriesAtOnce = 2
+	// maxMendNotices keeps a kernel that refuses something in every slot from filling the log.
+	maxMendNotices = 5
+)
+
+// arrears are the changes that the kernel has not taken. An update holds only
+// what differs from the one before, so no later update would repeat them.
+type arrears struct {
+	links  []topology.LinkKey // each is owed the state that the snapshot in force gives it
+	routes []routing.Change
+}
+
+func (a arrears) empty() bool { return len(a.links)+len(a.routes) == 0 }
+
+func (a *arrears) add(more arrears) {
+	a.links = slices.Compact(slices.SortedFunc(slices.Values(slices.Concat(a.links, more.links)), topology.LinkKey.Compare))
+	a.routes = append(a.routes, more.routes...)
+}
+
+// supersede drops the routes that a wave is about to replace.
+func (a *arrears) supersede(wave []routing.Change) {
+	if len(a.routes) == 0 {
+		return
+	}
+	type entry struct {
+		node   topology.NodeID
+		prefix netip.Prefix
+	}
+	replaced := make(map[entry]bool, len(wave))
+	for _, change := range wave {
+		replaced[entry{change.Node, change.Prefix}] = true
+	}
+	a.routes = slices.DeleteFunc(a.routes, func(change routing.Change) bool { return replaced[entry{change.Node, change.Prefix}] })
+}
+
+// insist repeats a step of an update that has failed. What still fails is owed,
+// and is the error. It needs f.mu.
+func (f *fabric) insist(step arrears, snapshot *topology.Snapshot, cause error) (err error) {
+	if step.empty() {
+		return nil
+	}
+	for range retriesAtOnce {
+		if step, err = f.retry(step, snapshot); err == nil {
+			f.tell(fmt.Sprintf("the update at %s had to be repeated, and then went through: %s", snapshot.At, brief(cause)))
+			return nil
+		}
+	}
+	if f.owedSince.IsZero() {
+		f.owedSince = time.Now()
+	}
+	f.owed.add(step)
+	return err
+}
+
+// mend gives the kernel what it is owed, without waiting for a slot.
+func (f *fabric) mend() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.settleArrears()
+}
+
+// settleArrears needs f.mu. Each failure was reported when it began.
+func (f *fabric) settleArrears() {
+	if f.owedSince.IsZero() {
+		return
+	}
+	defer f.switches.begin(f.owed.links)()
+	if f.owed, _ = f.retry(f.owed, f.current.Load()); f.owed.empty() {
+		f.tell(fmt.Sprintf("the kernel has taken the changes that it refused, %s late", time.Since(f.owedSince).Round(time.Millisecond)))
+		f.owedSince = time.Time{}
+	}
+}
+
+func (f *fabric) tell(text string) {
+	if f.notices++; f.notices <= maxMendNotices {
+		f.notice(text)
+	}
+}
+
+// retry goes one change at a time, since the error of a batch does not say which failed.
+func (f *fabric) retry(a arrears, snapshot *topology.Snapshot) (left arrears, _ error) {
+	var errs []error
+	var unmade error
+	if slices.ContainsFunc(snapshot.Links, f.lacks) {
+		unmade = f.ensure(snapshot.At)
+	}
+	missing := func(key topology.LinkKey) error { return cmp.Or(unmade, f.notMade(key)) }
+	for _, key := range a.links {
+		link, up := snapshot.Link(key.A, key.B)
+		var err error
+		switch made := f.get(key); {
+		case made == nil && up:
+			err = missing(key)
+		case up:
+			err = f.kernel.Apply([]linkshaper.Change{{Link: made, State: f.state(link, true)}})
+		case made != nil:
+			err = f.kernel.Apply([]linkshaper.Change{{Link: made, State: f.idleState(key)}})
+		}
+		if err != nil {
+			left.links, errs = append(left.links, key), append(errs, err)
+		}
+	}
+	for i, change := range a.routes {
+		err := f.kernel.SetRoutes(f.routes(a.routes[i : i+1]))
+		if key := topology.Key(change.Node, change.Via); change.Op == routing.Set && f.get(key) == nil {
+			err = missing(key)
+		}
+		if err != nil {
+			left.routes, errs = append(left.routes, change), append(errs, err)
+		}
+	}
+	return left, errors.Join(errs...)
+}
+
+func (f *fabric) notMade(key topology.LinkKey) error {
+	return fmt.Errorf("the link from %s to %s was not made", f.name(key.A), f.name(key.B))
+}

@@ -1,0 +1,77 @@
+//go:build linux
+
+package worker
+
+import (
+	"context"
+	"time"
+
+	"github.com/phoenix-testbed/testbed/internal/clock"
+	"github.com/phoenix-testbed/testbed/internal/host/hub"
+	"github.com/phoenix-testbed/testbed/internal/record"
+)
+
+const (
+	readingsPerReport = 2
+	// batteriesPerSecond bounds the rows that a large constellation writes. Peaks
+	// are tracked apart from the samples, so they stay exact.
+	batteriesPerSecond = 200
+
+	adviceAudit = "leave the interfaces of links and their qdiscs alone; change a link with `testbed shape` or `testbed fail`"
+)
+
+// healthWatch measures whether the host keeps up. One goroutine uses it at a time.
+type healthWatch struct {
+	fabric *fabric
+	hub    *hub.Hub
+	out    *outbox
+	cpu    cpuMeter
+}
+
+func (h *healthWatch) watch(ctx context.Context) {
+	ticker := time.NewTicker(time.Second)
+	defer ticker.Stop()
+	for reading := 1; ; reading++ {
+		ticks, err := readCPU()
+		if err != nil {
+			h.out.flaw("the use of the cores is unknown: "+err.Error(), "make /proc readable to the run")
+		} else {
+			h.cpu.add(ticks)
+		}
+		h.fabric.mend()
+		if reading%readingsPerReport == 0 {
+			h.report()
+		}
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (h *healthWatch) report() {
+	if err := h.fabric.network.Audit(); err != nil {
+		h.out.flaw("a link was changed from outside the run: "+brief(err), adviceAudit)
+	}
+	stats, err := h.fabric.network.Stats()
+	if err != nil {
+		h.out.flaw("the count of dropped packets is incomplete: "+brief(err), "look in the kernel's log")
+	}
+	health := record.Health{
+		DelayedPackets: stats.DelayedPackets, UnaskedDrops: stats.UnaskedDrops,
+		QueueLateMean: stats.LateMean, QueueLateP99: stats.LateP99,
+	}
+	health.CPUMean, health.CPUSaturated = h.cpu.shares()
+	health.ClockOffset, health.ClockDoubt = h.hub.DeviceClocks()
+	h.out.add(func(r *Report) { r.Health = &health })
+}
+
+// sampleBatteries samples at the same times on every host.
+func (l *local) sampleBatteries(ctx context.Context, now clock.Clock) {
+	interval := time.Second * time.Duration(1+(l.constellation.Satellites-1)/batteriesPerSecond)
+	for at := time.Duration(0); at < l.plan.Scenario.Duration && now.SleepUntil(ctx, at) == nil; at += interval {
+		batteries := l.hub.Batteries(at)
+		l.out.add(func(r *Report) { r.Batteries = append(r.Batteries, batteries...) })
+	}
+}

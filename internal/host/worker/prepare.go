@@ -1,0 +1,244 @@
+//go:build linux
+
+package worker
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/phoenix-testbed/testbed/internal/host/container"
+	"github.com/phoenix-testbed/testbed/internal/host/hub"
+	"github.com/phoenix-testbed/testbed/internal/model/routing"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/linkshaper"
+)
+
+// spareProcs lets the goroutine that releases delayed packets run at once,
+// even while routing and the collector keep every core busy.
+const spareProcs = 3
+
+func (l *local) Prepare(ctx context.Context, plan Plan, progress func(Progress)) (Prepared, error) {
+	ctx, leave, err := l.enter(ctx)
+	if err != nil {
+		return Prepared{}, err
+	}
+	defer leave()
+	runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), runtime.NumCPU()+spareProcs))
+
+	prepared, err := l.open(ctx, plan)
+	if err == nil {
+		err = l.build(ctx, progress)
+	}
+	if err == nil {
+		err = l.awaitAgents(ctx, progress)
+	}
+	if err != nil {
+		return Prepared{}, cmp.Or(context.Cause(ctx), err)
+	}
+	return prepared, nil
+}
+
+// open sets up what all nodes share.
+func (l *local) open(ctx context.Context, plan Plan) (prepared Prepared, err error) {
+	if l.share, err = newShare(plan); err != nil {
+		return prepared, err
+	}
+	s := plan.Scenario
+	l.nodes = make([]container.Node, len(l.constellation.Nodes))
+	choice, err := container.Choose(ctx, cmp.Or(plan.Runtime, container.Auto), s.HasImages())
+	if err != nil {
+		return prepared, err
+	}
+	if l.network, err = linkshaper.Open(l.networkConfig()); err != nil {
+		return prepared, err
+	}
+	if l.fabric, err = newFabric(newLinkPool(l.share, l.network, l.out.notice)); err != nil {
+		return prepared, err
+	}
+	l.hub, err = hub.New(hub.Config{
+		Dir: l.dir.Shared(), Scenario: s, Constellation: l.constellation, Nodes: l.mine, Batteries: plan.Batteries,
+		Snapshot: l.fabric.current.Load, OnTask: l.out.task, OnLost: l.agentLost, OnNotice: l.out.notice,
+		SizePackets: func(id topology.NodeID, slowestBps int64) error {
+			return l.fabric.spaces[id].SizeTCPPackets(slowestBps)
+		},
+	})
+	if err != nil {
+		return prepared, err
+	}
+	l.runtime, err = container.Open(ctx, choice.Runtime, container.Options{
+		Dir: l.dir, Hosts: l.hosts(), Exited: l.nodeExited, Failed: l.end,
+	})
+	if err != nil {
+		return prepared, err
+	}
+
+	prepared = Prepared{Runtime: choice.Runtime, DelayBackend: string(l.network.Backend()), CongestionControl: l.network.CongestionControl()}
+	if s.CongestionControl != "" && prepared.CongestionControl != s.CongestionControl {
+		prepared.Warnings = append(prepared.Warnings, fmt.Sprintf(
+			"TCP uses %[1]s, because this host does not let nodes choose %[2]s; add %[2]s to the sysctl net.ipv4.tcp_allowed_congestion_control",
+			prepared.CongestionControl, s.CongestionControl))
+	}
+	prepared.Warnings = append(prepared.Warnings, l.network.Warnings()...)
+	return prepared, nil
+}
+
+func (l *local) networkConfig() linkshaper.Config {
+	s := l.plan.Scenario
+	peakRate := s.ScaleRate(max(s.Links.ISL.Rate, s.Links.GSL.Rate))
+	config := linkshaper.Config{
+		Backend:           linkshaper.Backend(s.DelayBackend),
+		QueueTime:         l.pace.Wall(100 * time.Millisecond),
+		PeakRTT:           l.pace.Wall(300*time.Millisecond + 2*s.Links.Ground.Delay),
+		PeakRateBps:       int64(float64(peakRate) / l.pace.Dilation()),
+		CongestionControl: s.CongestionControl,
+		RoutingDaemon:     !l.routed(),
+		Seed:              uint64(s.Seed) + uint64(l.plan.Self)<<32,
+	}
+	if underlay := l.plan.Underlay; underlay != nil {
+		config.MTU, config.Backend, config.Tunnels = underlay.MTU, linkshaper.Backend(underlay.Backend), len(underlay.Hosts) > 1
+	}
+	return config
+}
+
+func (l *local) hosts() []container.Host {
+	var hosts []container.Host
+	for _, node := range l.constellation.Nodes {
+		names := []string{node.Name}
+		// A catalogue name serves if it is a host name and no other node's too.
+		if alias := strings.ToLower(node.Alias); alias != "" && strings.Trim(alias, "abcdefghijklmnopqrstuvwxyz0123456789-") == "" {
+			if id, err := l.constellation.Lookup(alias); err == nil && id == node.ID {
+				names = append(names, alias)
+			}
+		}
+		hosts = append(hosts, container.Host{Addr: node.Addr, Names: names})
+		if l.plan.Scenario.IPv6 {
+			hosts = append(hosts, container.Host{Addr: node.Addr6, Names: names})
+		}
+	}
+	return hosts
+}
+
+// build starts nodes, joins them as they appear, and works out the routes
+// meanwhile. The kernel makes links under one lock, so that stage alone would
+// leave the other cores idle.
+func (l *local) build(ctx context.Context, progress func(Progress)) error {
+	var tables [][]routing.Change
+	started := make(chan topology.NodeID, len(l.mine))
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error {
+		if l.routed() {
+			tables = l.fabric.router.Update(l.fabric.current.Load())
+		}
+		return nil
+	})
+	group.Go(func() error { return l.startNodes(ctx, started) })
+	group.Go(func() error { return l.joinNodes(ctx, started, stage(progress, "starting nodes and links")) })
+	if err := group.Wait(); err != nil {
+		return err
+	}
+
+	report := stage(progress, "writing routes")
+	for _, table := range tables {
+		done := 0
+		for part := range slices.Chunk(table, 8192) {
+			if err := l.network.SetRoutes(l.fabric.routes(part)); err != nil {
+				return fmt.Errorf("write routes: %w", err)
+			}
+			done += len(part)
+			report(done, len(table))
+		}
+	}
+	return nil
+}
+
+func (l *local) startNodes(ctx context.Context, started chan<- topology.NodeID) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(l.runtime.Parallelism())
+	for _, id := range l.mine {
+		group.Go(func() error {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			if err := l.startNode(ctx, l.constellation.Nodes[id]); err != nil {
+				return fmt.Errorf("start %s: %w", l.name(id), err)
+			}
+			started <- id
+			return nil
+		})
+	}
+	return group.Wait()
+}
+
+func (l *local) startNode(ctx context.Context, node topology.Node) error {
+	settings := l.plan.Scenario.NodeSettings(node.Name)
+	spec := container.Spec{
+		Name: node.Name, Image: settings.Image, CPUs: settings.CPUs, Memory: settings.Memory,
+		NetAdmin:          !l.routed() || len(settings.Command) > 0,
+		AgentRunsCommands: l.plan.Scenario.RunsCommands(),
+	}
+	for _, mount := range settings.Mounts {
+		spec.Mounts = append(spec.Mounts, container.Mount(mount))
+	}
+	started, err := l.runtime.Start(ctx, spec)
+	if err != nil {
+		return err
+	}
+	l.nodes[node.ID] = started
+	file, err := started.OpenNetNS()
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	addresses := linkshaper.Node{Name: node.Name, Addr: node.Addr}
+	if l.plan.Scenario.IPv6 {
+		addresses.Addr6 = node.Addr6
+	}
+	if l.fabric.spaces[node.ID], err = l.network.AddNamespace(int(file.Fd()), addresses); err != nil {
+		return err
+	}
+	if !l.constellation.Forwards(node.ID) {
+		return l.fabric.spaces[node.ID].StopForwarding()
+	}
+	return l.attachDevice(ctx, node.ID)
+}
+
+// joinNodes makes each link of the first round once its ends on this host exist.
+func (l *local) joinNodes(ctx context.Context, started <-chan topology.NodeID, progress func(done, total int)) error {
+	linksOf := map[topology.NodeID][]topology.LinkKey{}
+	for _, key := range l.fabric.round(0) {
+		linksOf[key.A], linksOf[key.B] = append(linksOf[key.A], key), append(linksOf[key.B], key)
+	}
+	exists := make([]bool, len(l.constellation.Nodes))
+	var batch []topology.LinkKey
+	progress(0, len(l.mine))
+	for done := 1; done <= len(l.mine); done++ {
+		select {
+		case id := <-started:
+			exists[id] = true
+			for _, key := range linksOf[id] {
+				if other := key.Other(id); exists[other] || !l.has(other) {
+					batch = append(batch, key)
+				}
+			}
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+		if len(started) > 0 && len(batch) < 8*linkBatch {
+			continue
+		}
+		if err := l.fabric.add(batch, l.fabric.current.Load()); err != nil {
+			return err
+		}
+		batch = batch[:0]
+		progress(done, len(l.mine))
+	}
+	l.fabric.madeUpTo.Store(int64(roundLength))
+	return nil
+}

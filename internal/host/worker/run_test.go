@@ -1,0 +1,155 @@
+//go:build linux
+
+package worker
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/phoenix-testbed/testbed/internal/clock"
+	"github.com/phoenix-testbed/testbed/internal/model/routing"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/internal/model/workload"
+	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/testenv"
+	"github.com/phoenix-testbed/testbed/internal/units"
+)
+
+func TestHostThatFallsBehindReportsEverySlotAndTask(t *testing.T) {
+	l := bringUp(t, parse(t, tiny+"workloads: [{name: w, region: world, interval: 2s, size: 1kB, compute: 10ms, deadline: 1m}]",
+		"duration=4s", "slot=100ms"))
+	got := start(t, l, time.Now().Add(-3*time.Second)).wait(t)
+
+	if len(got.slots) != 40 {
+		t.Fatalf("%d slots were reported", len(got.slots))
+	}
+	for i, slot := range got.slots {
+		if slot.At != time.Duration(i)*100*time.Millisecond || i > 0 && slot.Late < 3*time.Second-slot.At {
+			t.Errorf("slot %d: %+v", i, slot)
+		}
+	}
+	var created, want []uint64
+	for _, event := range got.Tasks {
+		if event.Step == record.StepCreated {
+			created = append(created, event.ID)
+		}
+	}
+	for _, capture := range workload.New(l.constellation).Until(time.Hour) {
+		want = append(want, capture.ID)
+	}
+	if len(want) != 24 || !slices.Equal(created, want) {
+		t.Errorf("created %v, want %v", created, want)
+	}
+	if last := got.Batteries[len(got.Batteries)-12:]; got.Health == nil || last[0].At != 4*time.Second {
+		t.Errorf("the last report has health %v and batteries %v", got.Health, last)
+	}
+	if len(got.Flaws) > 0 {
+		t.Errorf("flaws: %v", got.Flaws)
+	}
+}
+
+func TestTroubleIsReported(t *testing.T) {
+	l := bringUp(t, parse(t, tiny+"nodes: [{match: sat-2-0, command: [sh, -c, 'echo no such option >&2; exit 3']}]", "slot=100ms"))
+	run := start(t, l, time.Now())
+	flawed := func(text string) func() bool {
+		return func() bool {
+			return slices.ContainsFunc(run.sofar().Flaws, func(f record.Flaw) bool { return strings.Contains(f.Cause, text) })
+		}
+	}
+	testenv.Eventually(t, "the failed command", flawed(`exit code 3, after the output "no such option"`))
+
+	// A task that finishes shows that Run has begun.
+	must(t, l.Inject(t.Context(), Task{ID: 7, From: "sat-0-0", To: "sat-1-1", Size: units.KB, Deadline: time.Hour}))
+	testenv.Eventually(t, "the task", func() bool {
+		return slices.ContainsFunc(run.sofar().Tasks, func(e record.TaskEvent) bool { return e.Step == record.StepFinished })
+	})
+	must(t, unix.Kill(l.nodes[l.id(t, "sat-2-2")].PID(), unix.SIGKILL))
+	testenv.Eventually(t, "the dead agent", func() bool { return slices.Equal(run.sofar().Lost, []string{"sat-2-2"}) })
+	if state, err := l.Inspect(t.Context(), "sat-2-2"); err != nil || len(state.Routes) == 0 {
+		t.Errorf("a dead node shows %+v, %v", state, err)
+	}
+
+	must(t, l.fabric.spaces[l.id(t, "sat-0-0")].Do(func() error {
+		link, err := netlink.LinkByName("sat-0-1")
+		if err != nil {
+			return err
+		}
+		return netlink.LinkDel(link)
+	}))
+	rate := units.Mbps
+	change := topology.Change{Op: topology.ShapeLink, From: l.id(t, "sat-0-0"), To: l.id(t, "sat-0-1"), Override: topology.Override{Rate: &rate}}
+	if l.Disturb(t.Context(), change) == nil {
+		t.Error("a link that is gone took a new rate")
+	}
+	testenv.Eventually(t, "the failed update", flawed("sat-0-1"))
+	if l.Verify(t.Context()) == nil {
+		t.Error("a network that lacks a link was verified")
+	}
+	run.stop(t)
+	if !flawed("at the end, the kernel differed")() {
+		t.Errorf("flaws: %v", run.sofar().Flaws)
+	}
+}
+
+func TestHandoverGapShorterThanASlot(t *testing.T) {
+	l := bringUp(t, parse(t, tiny, "ground_stations.handover_gap=20m", "slot=1h"))
+	// Find a link that comes up between the start of a slot and a gap later.
+	for at := time.Hour; at < 9*time.Hour; at += time.Hour {
+		diff := topology.Diff(l.constellation.Snapshot(at, topology.Conditions{}), l.constellation.Snapshot(at+20*time.Minute, topology.Conditions{}))
+		if len(diff.Added) == 0 {
+			continue
+		}
+		run := start(t, l, time.Now().Add(-at-20*time.Minute))
+		testenv.Eventually(t, "the end of the gap", func() bool {
+			_, up := l.fabric.current.Load().Link(diff.Added[0].A, diff.Added[0].B)
+			return up
+		})
+		run.stop(t)
+		return
+	}
+	t.Fatal("the scenario has no such slot")
+}
+
+func TestProbesMeasureScenarioTimeAndSkipBusyPaths(t *testing.T) {
+	l := bringUp(t, parse(t, tiny, "dilation=4", "links.isl.rate=8Mbps"))
+	now := clock.New(time.Now(), 4)
+	trip, ok := findTrip(routing.NewFinder(l.fabric.current.Load()), l.id(t, "sat-0-0"), l.id(t, "sat-0-2"))
+	if !ok {
+		t.Fatal("no path")
+	}
+	testenv.Measure(t, func() error {
+		probe, ok := l.probe(t.Context(), trip, now)
+		if miss := (probe.Measured.Value - trip.rtt()).Abs(); !ok || miss > trip.rtt()/4 {
+			return fmt.Errorf("the model gives %s, and the probe %+v, %v", trip.rtt(), probe, ok)
+		}
+		return nil
+	})
+
+	// At 2 Mbit/s on the wall, this outlasts the test.
+	run := start(t, l, now.Epoch())
+	must(t, l.Inject(t.Context(), Task{ID: 1, From: "sat-0-0", To: l.name(trip.forth.Hops[1]), Size: units.GB, Deadline: time.Hour}))
+	testenv.Eventually(t, "a probe to be set aside", func() bool {
+		_, ok := l.probe(t.Context(), trip, now)
+		return !ok
+	})
+	run.stop(t)
+}
+
+func TestCPUShares(t *testing.T) {
+	var meter cpuMeter
+	// Core 1 is not ours. Core 0 is busy for 50, 100 and 0 of three times 100 ticks.
+	for _, core := range []string{"10 0 0 10 0 0 0 0 9", "40 0 10 50 10 0 5 5 30", "140 0 10 50 10 0 5 5 30", "140 0 10 150 10 0 5 5 30"} {
+		ticks, err := parseCPU("cpu  1 1 1 1\ncpu0 "+core+"\ncpu1 9 9 9 9\nintr 1 2\n", func(core int) bool { return core == 0 })
+		must(t, err)
+		meter.add(ticks)
+	}
+	if mean, saturated := meter.shares(); mean != 0.5 || saturated != 1.0/3 {
+		t.Errorf("mean %v, saturated %v", mean, saturated)
+	}
+}

@@ -1,0 +1,76 @@
+//go:build linux
+
+package worker
+
+import (
+	"context"
+	"maps"
+	"sync"
+
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/linkshaper"
+)
+
+// switchLog counts up when a link begins to go up or down, and again when it
+// has. So an odd count means that it is changing.
+type switchLog struct {
+	mu     sync.Mutex
+	counts map[topology.LinkKey]uint32
+}
+
+// begin takes each link once. The caller calls end when they have changed.
+func (s *switchLog) begin(keys []topology.LinkKey) (end func()) {
+	count := func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if s.counts == nil {
+			s.counts = map[topology.LinkKey]uint32{}
+		}
+		for _, key := range keys {
+			s.counts[key]++
+		}
+	}
+	count()
+	return count
+}
+
+func (s *switchLog) read() map[topology.LinkKey]uint32 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return maps.Clone(s.counts)
+}
+
+func (l *local) Tunnels(ctx context.Context, peer int) ([]TunnelCount, error) {
+	_, leave, err := l.enter(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer leave()
+	before := l.fabric.switches.read()
+	var counts []TunnelCount
+	frames := map[topology.NodeID]map[*linkshaper.Link]linkshaper.Frames{}
+	for _, link := range l.fabric.current.Load().Links {
+		here, there := link.A, link.B
+		if !l.has(here) {
+			here, there = there, here
+		}
+		if !l.has(here) || l.has(there) || l.owner(there) != peer {
+			continue
+		}
+		if frames[here] == nil {
+			if frames[here], err = l.fabric.spaces[here].TunnelFrames(); err != nil {
+				return nil, err
+			}
+		}
+		if counted, ok := frames[here][l.fabric.get(link.LinkKey)]; ok {
+			counts = append(counts, TunnelCount{Link: link.LinkKey, Spell: before[link.LinkKey], Sent: counted.Sent, Received: counted.Received})
+		}
+	}
+	after, steady := l.fabric.switches.read(), counts[:0]
+	for _, count := range counts {
+		if count.Spell%2 == 0 && after[count.Link] == count.Spell {
+			steady = append(steady, count)
+		}
+	}
+	return steady, nil
+}

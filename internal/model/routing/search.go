@@ -1,0 +1,141 @@
+package routing
+
+import (
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
+)
+
+// search spreads out from a destination, labelling each node with its next hop.
+type search struct {
+	*graph
+	labels []label // by node
+	state  []state
+	// settled lists the nodes whose label is final, in the order they became so.
+	settled []topology.NodeID
+	queue   heap
+}
+
+type state uint8
+
+const (
+	final state = 1 << iota
+	// direct marks a satellite that has a GSL to the destination, and so uses it.
+	direct
+	// climbs marks a ground node whose packets go up to a satellite. Unless
+	// stations relay, no satellite may hand it any.
+	climbs
+)
+
+// run labels the nodes on the way from source to destination, by A*. With
+// topology.None for a source it labels every node, in order of cost.
+func (s *search) run(source, destination topology.NodeID) {
+	positions := s.snapshot.Positions
+	s.labels, s.state = resize(s.labels, len(positions)), resize(s.state, len(positions))
+	fill(s.labels, unreachable)
+	clear(s.state)
+	labels, states, lead := s.labels, s.state, s.lead(destination)
+	s.settled, s.queue = s.settled[:0], s.queue[:0]
+
+	// The estimate holds across the centre, which has no position, because
+	// reluctance is more than the cost of any distance.
+	goal, costPerKm := positions[max(source, 0)], s.costPerKm
+	if source == topology.None {
+		costPerKm = 0
+	}
+	labels[destination] = label(destination)
+	s.queue.push(label(destination))
+	for len(s.queue) > 0 {
+		near := s.queue.pop().node()
+		if states[near]&final != 0 {
+			continue
+		}
+		states[near] |= final
+		s.settled = append(s.settled, near)
+		if near == source {
+			return
+		}
+		lowest, mark := topology.NodeID(0), state(0)
+		if near >= s.ground {
+			lowest, mark = s.groundRules(near, destination)
+		}
+		through := labels[near].cost() | label(near)
+		for _, edge := range s.into(near) {
+			far, offer := edge.node(), through+edge.at(lead).cost()
+			if offer >= labels[far] || states[far]&(final|direct) != 0 || far < lowest {
+				continue
+			}
+			cheaper := offer.cost() < labels[far].cost()
+			labels[far] = offer
+			if far < s.ground {
+				states[far] |= mark
+			}
+			if cheaper {
+				estimate := label(int64(positions[far].Distance(goal)*costPerKm)) << idBits
+				s.queue.push(offer.cost() + estimate | label(far))
+			}
+		}
+	}
+}
+
+// nobody is above every node, so as the lowest that may forward it lets none.
+const nobody topology.NodeID = topology.MaxNodes
+
+// groundRules returns the lowest node that may forward to a settled ground
+// node, and the mark for the satellites that do.
+func (s *search) groundRules(id, destination topology.NodeID) (lowest topology.NodeID, mark state) {
+	if id == destination {
+		return 0, direct
+	}
+	if id == s.deadEnd {
+		return nobody, 0
+	}
+	if next := s.labels[id].node(); !s.relay && (next < s.ground || s.state[next]&climbs != 0) {
+		s.state[id] |= climbs
+		return s.ground, 0
+	}
+	return 0, 0
+}
+
+// fill doubles its way through the slice, since copy is faster than a loop.
+func fill(labels []label, value label) {
+	labels[0] = value
+	for done := 1; done < len(labels); done *= 2 {
+		copy(labels[done:], labels[:done])
+	}
+}
+
+// heap is a binary min-heap. container/heap would allocate for each push.
+type heap []label
+
+func (h *heap) push(l label) {
+	*h = append(*h, l)
+	h.rise(len(*h)-1, l)
+}
+
+func (h heap) rise(i int, l label) {
+	for ; i > 0 && h[(i-1)/2] > l; i = (i - 1) / 2 {
+		h[i] = h[(i-1)/2]
+	}
+	h[i] = l
+}
+
+// pop sinks the gap to the bottom and lets the last label rise from there,
+// which has fewer branches to mispredict than sinking that label.
+func (h *heap) pop() label {
+	all := *h
+	top, end := all[0], len(all)-1
+	gap := 0
+	for child := 1; child < end; child = 2*gap + 1 {
+		left, right, step := all[child], all[child+1], 0
+		if right < left {
+			step = 1
+		}
+		all[gap], gap = min(left, right), child+step
+		if gap == end { // the last label itself has moved up
+			*h = all[:end]
+			return top
+		}
+	}
+	all.rise(gap, all[end])
+	*h = all[:end]
+	return top
+}

@@ -1,0 +1,114 @@
+package routing
+
+import (
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
+)
+
+// stranded is the cost of a node that has a next hop, but whose packets a pin
+// sends in a circle or to a dead end.
+const stranded = unreachable - 1<<idBits
+
+func (l label) hop() hop {
+	if l >= unreachable {
+		return blocked
+	}
+	return via(l.node())
+}
+
+// applyPins overrides next hops. Costs no longer fall along the paths then,
+// which staging relies on, so it replaces them with counts of hops.
+func applyPins(labels []label, destination topology.NodeID, pinned map[topology.NodeID]topology.NodeID) {
+	for node, next := range pinned {
+		labels[node] = label(next)
+	}
+	upstream := make([][]topology.NodeID, len(labels))
+	for id, l := range labels {
+		if node := topology.NodeID(id); l < unreachable && node != destination {
+			upstream[l.node()] = append(upstream[l.node()], node)
+			labels[id] = stranded | l&idMask
+		}
+	}
+	for queue := []topology.NodeID{destination}; len(queue) > 0; queue = queue[1:] {
+		near := queue[0]
+		for _, far := range upstream[near] {
+			labels[far] = labels[near].cost() + 1<<idBits | label(near)
+		}
+		queue = append(queue, upstream[near]...)
+	}
+}
+
+// stager orders the changes of next hop for one destination.
+//
+// Every new hop leads downhill, to a node of lower cost, and so do most old
+// ones. A loop needs an old hop that leads uphill; call its node a hazard, and
+// likewise one whose old hop is gone. A node changes only after every hazard
+// that it could reach going downhill, so its packets always arrive. Most
+// changes have none below them, and share the first wave.
+type stager struct {
+	snapshot *topology.Snapshot
+	labels   []label
+	old      []hop
+	changed  []topology.NodeID
+	waves    []int32 // by node: its wave plus one, or 0 if not yet known
+}
+
+// stage appends the edits that turn hops into those of labels.
+func (s *stager) stage(edits []edit, snapshot *topology.Snapshot, destination topology.NodeID, labels []label, hops []hop) []edit {
+	s.changed = s.changed[:0]
+	for id, l := range labels[:len(hops)] {
+		if l.hop() != hops[id] {
+			s.changed = append(s.changed, topology.NodeID(id))
+		}
+	}
+	if len(s.changed) == 0 {
+		return edits
+	}
+	s.snapshot, s.labels, s.old = snapshot, labels, hops
+	s.waves = resize(s.waves, len(hops))
+	clear(s.waves)
+	s.waves[destination] = 1
+
+	// A node that loses its way goes last, once nothing that has one relies on it.
+	last := int32(0)
+	for _, id := range s.changed {
+		if labels[id] < stranded {
+			last = max(last, s.wave(id)+1)
+		}
+	}
+	for _, id := range s.changed {
+		wave := last
+		if labels[id] < stranded {
+			wave = s.wave(id)
+		}
+		edits = append(edits, edit{wave, id, destination, labels[id].hop()})
+	}
+	return edits
+}
+
+func (s *stager) wave(id topology.NodeID) int32 {
+	if s.waves[id] == 0 {
+		wave := s.after(s.labels[id].node())
+		if s.old[id] != s.labels[id].hop() && !s.hazard(id) {
+			wave = max(wave, s.after(s.old[id].node()))
+		}
+		s.waves[id] = wave + 1
+	}
+	return s.waves[id] - 1
+}
+
+// after returns the first wave in which packets may be sent to a node.
+func (s *stager) after(id topology.NodeID) int32 {
+	if s.old[id] != s.labels[id].hop() && s.hazard(id) {
+		return s.wave(id) + 1
+	}
+	return s.wave(id)
+}
+
+func (s *stager) hazard(id topology.NodeID) bool {
+	old := s.old[id]
+	if old < firstVia || s.labels[old.node()].cost() >= s.labels[id].cost() {
+		return true
+	}
+	_, up := s.snapshot.Link(id, old.node())
+	return !up
+}

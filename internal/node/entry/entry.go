@@ -1,0 +1,118 @@
+//go:build linux
+
+// Package entry is what the binary does when it is started inside a node:
+// be its first process, start a user's command, or copy files. Every node
+// loads this package, so it imports little.
+package entry
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime"
+	"slices"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/phoenix-testbed/testbed/internal/node/execio"
+)
+
+// Word is the first argument of a process that is one of a node's.
+const Word = "node-init"
+
+// The jobs that follow Word, and their arguments.
+const (
+	JobAgent    = "agent"    // NODE, then FlagCommands or other marks
+	JobGated    = "gated"    // COMMAND...; it starts once file 3 is closed at its other end
+	JobFetch    = "fetch"    // SOCKET COMMAND...; its standard streams come over that socket
+	JobPack     = "pack"     // PATH
+	JobUnpack   = "unpack"   // FOLDER
+	JobFurnish  = "furnish"  // none; file 3 is the node's mount namespace
+	JobIdentify = "identify" // none
+)
+
+// FlagCommands says that the agent may start programs.
+const FlagCommands = "--commands"
+
+// OneCore keeps the Go runtime of a node's processes small. Its spelling tells
+// it from a user's own setting, so that it can be kept from their programs.
+const OneCore = "GOMAXPROCS=01"
+
+// Agent is the program of a node. It is given the shared folder and the node's name.
+type Agent func(shared, node string) (exitCode int)
+
+// Run does this process's job if it is one of a node's, and reports whether it was.
+func Run(agent Agent) (exitCode int, ok bool) {
+	if len(os.Args) < 3 || os.Args[1] != Word {
+		return 0, false
+	}
+	if key, value, _ := strings.Cut(OneCore, "="); os.Getenv(key) == value {
+		os.Unsetenv(key)
+	}
+	var err error
+	switch job, args := os.Args[2], os.Args[3:]; {
+	case job == JobAgent && len(args) > 0:
+		return runAgent(agent, args[0], slices.Contains(args[1:], FlagCommands)), true
+	case job == JobGated && len(args) > 0:
+		awaitGate()
+		return execute(args), true
+	case job == JobFetch && len(args) > 1:
+		if err = fetchStreams(args[0]); err == nil {
+			return execute(args[1:]), true
+		}
+	case job == JobPack && len(args) == 1:
+		out := bufio.NewWriter(os.Stdout)
+		if err = execio.Pack(args[0], out); err == nil {
+			err = out.Flush()
+		}
+	case job == JobUnpack && len(args) == 1:
+		err = execio.Unpack(os.Stdin, args[0])
+	case job == JobFurnish:
+		err = furnish()
+	case job == JobIdentify:
+		err = json.NewEncoder(os.Stdout).Encode(Identify())
+	default:
+		err = fmt.Errorf("%s is for testbed's own use; see `testbed --help`", Word)
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		return 1, true
+	}
+	return 0, true
+}
+
+// Orphans become children of the main thread, so a reaping agent must stay on
+// it, and only an init function can be sure to run there.
+func init() {
+	if len(os.Args) > 2 && os.Args[1] == Word && slices.Contains(os.Args, FlagCommands) {
+		runtime.LockOSThread()
+	}
+}
+
+// runAgent runs the agent as PID 1, which has to reap the node's orphans.
+func runAgent(agent Agent, node string, startsPrograms bool) int {
+	if !startsPrograms {
+		// The kernel then reaps them, which saves three threads in each node.
+		signal.Ignore(syscall.SIGCHLD)
+		return agent(SharedPath, node)
+	}
+	deaths := make(chan os.Signal, 1)
+	signal.Notify(deaths, syscall.SIGCHLD)
+	done := make(chan int)
+	go func() { done <- agent(SharedPath, node) }()
+	for {
+		select {
+		case code := <-done:
+			return code
+		case <-deaths:
+			// WNOTHREAD leaves the agent's own children, which other threads started, to the agent.
+			for pid := 1; pid > 0; {
+				pid, _ = unix.Wait4(-1, nil, unix.WNOHANG|unix.WNOTHREAD, nil)
+			}
+		}
+	}
+}

@@ -1,0 +1,75 @@
+//go:build linux
+
+package entry
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"os/exec"
+	"os/signal"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// awaitGate returns once the host has put this process in the node's cgroups.
+func awaitGate() {
+	gate := os.NewFile(3, "gate")
+	_, _ = io.Copy(io.Discard, gate)
+	gate.Close()
+}
+
+// fetchStreams replaces this process's standard streams with the host's three.
+func fetchStreams(address string) error {
+	socket, err := unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return fmt.Errorf("make a socket: %w", err)
+	}
+	if err := unix.Connect(socket, &unix.SockaddrUnix{Name: address}); err != nil {
+		return fmt.Errorf("connect to the host: %w", err)
+	}
+	rights := make([]byte, unix.CmsgSpace(3*4))
+	_, length, _, _, err := unix.Recvmsg(socket, make([]byte, 1), rights, unix.MSG_CMSG_CLOEXEC)
+	if err != nil {
+		return fmt.Errorf("receive the standard streams: %w", err)
+	}
+	var streams []int
+	if messages, _ := unix.ParseSocketControlMessage(rights[:length]); len(messages) == 1 {
+		streams, _ = unix.ParseUnixRights(&messages[0])
+	}
+	if len(streams) != 3 {
+		return errors.New("the host sent no standard streams")
+	}
+	for number, stream := range streams {
+		if err := unix.Dup3(stream, number, 0); err != nil {
+			return fmt.Errorf("take over stream %d: %w", number, err)
+		}
+	}
+	_, _ = unix.Setsid()                       // most engines have done it
+	_ = unix.IoctlSetInt(0, unix.TIOCSCTTY, 0) // fails for a pipe
+	return nil
+}
+
+// execute becomes the command, or returns the code that a shell would. Going
+// through it makes both runtimes find programs, and fail to, in the same way.
+func execute(args []string) int {
+	// A script's background jobs ignore these. Handling one makes exec restore its default.
+	for _, inherited := range []os.Signal{syscall.SIGINT, syscall.SIGHUP} {
+		if signal.Ignored(inherited) {
+			signal.Notify(make(chan os.Signal, 1), inherited)
+		}
+	}
+	path, err := exec.LookPath(args[0])
+	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
+		fmt.Fprintf(os.Stderr, "testbed: %s: no such program in this node; install it on the host under /usr, or give the node an image or a mount that has it\n", args[0])
+		return 127
+	}
+	if err == nil {
+		err = syscall.Exec(path, args, os.Environ())
+	}
+	fmt.Fprintf(os.Stderr, "testbed: cannot run %s: %v\n", args[0], err)
+	return 126
+}

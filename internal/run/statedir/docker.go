@@ -1,0 +1,143 @@
+//go:build linux
+
+package statedir
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/containerd/errdefs"
+	"github.com/docker/docker/api/types/container"
+	"github.com/docker/docker/api/types/filters"
+	"github.com/docker/docker/api/types/swarm"
+	"github.com/docker/docker/client"
+	"golang.org/x/sync/errgroup"
+)
+
+// parallelRemovals keeps the engine busy without starving it.
+const parallelRemovals = 8
+
+func (d *Dir) filter() filters.Args {
+	return filters.NewArgs(filters.Arg("label", Label+"="+d.ID))
+}
+
+// withEngine gives up when the engine makes no progress for too long; use reports progress by calling advance.
+func withEngine(ctx context.Context, host string, use func(ctx context.Context, engine *client.Client, advance func()) error) error {
+	engine, err := client.NewClientWithOpts(client.WithTLSClientConfigFromEnv(), client.WithHost(host), client.WithAPIVersionNegotiation())
+	if err == nil {
+		defer engine.Close()
+		ctx, cancel := context.WithCancelCause(ctx)
+		defer cancel(nil)
+		stalled := time.AfterFunc(patience, func() { cancel(fmt.Errorf("no progress for %v", patience)) })
+		defer stalled.Stop()
+		if err = use(ctx, engine, func() { stalled.Reset(patience) }); err != nil && ctx.Err() != nil {
+			err = context.Cause(ctx)
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("the Docker engine at %s: %w", host, err)
+	}
+	return nil
+}
+
+func (d *Dir) removeContainers(ctx context.Context, m made, progress func(done, total int)) error {
+	return withEngine(ctx, m.engine, func(ctx context.Context, engine *client.Client, advance func()) error {
+		for name, image := range m.unanswered {
+			if err := d.settle(ctx, engine, name, image); err != nil {
+				return fmt.Errorf("container %s: %w", name, err)
+			}
+			advance()
+		}
+		return poll(ctx, func() (bool, error) {
+			left, err := engine.ContainerList(ctx, container.ListOptions{All: true, Filters: d.filter()})
+			if err != nil {
+				return false, err
+			}
+			var removals errgroup.Group
+			removals.SetLimit(parallelRemovals)
+			var counting sync.Mutex
+			done := 0
+			for _, c := range left {
+				removals.Go(func() error {
+					err := engine.ContainerRemove(ctx, c.ID, container.RemoveOptions{Force: true, RemoveVolumes: true})
+					if errdefs.IsConflict(err) || errdefs.IsNotFound(err) {
+						return nil // being started or removed; the next round tells
+					}
+					if err != nil {
+						return err
+					}
+					counting.Lock()
+					defer counting.Unlock()
+					advance()
+					if done++; progress != nil {
+						progress(done, len(left))
+					}
+					return nil
+				})
+			}
+			return len(left) == 0, removals.Wait()
+		})
+	})
+}
+
+// settle waits out a request to create a container whose sender died. The
+// engine lists a container only once it is complete, but reserves its name at
+// the start. So asking for the same name either conflicts with the old request,
+// which is then awaited, or makes a stand-in with which the old one conflicts.
+func (d *Dir) settle(ctx context.Context, engine *client.Client, name, image string) error {
+	standIn := &container.Config{Image: image, Entrypoint: []string{"never-started"}, Labels: d.Labels(), NetworkDisabled: true}
+	return poll(ctx, func() (bool, error) {
+		if _, err := engine.ContainerInspect(ctx, name); !errdefs.IsNotFound(err) {
+			return true, err
+		}
+		_, err := engine.ContainerCreate(ctx, standIn, nil, nil, nil, name)
+		if errdefs.IsNotFound(err) {
+			return true, nil // without its image the old request fails too
+		}
+		if errdefs.IsConflict(err) {
+			return false, nil
+		}
+		return true, err
+	})
+}
+
+// RemoveServices removes the run's Swarm services and secrets.
+func (d *Dir) RemoveServices(ctx context.Context) error {
+	m, err := d.readJournal()
+	if err != nil || m.swarm == "" {
+		return err
+	}
+	return withEngine(ctx, m.swarm, func(ctx context.Context, engine *client.Client, _ func()) error {
+		info, err := engine.Info(ctx)
+		if err != nil || info.Swarm.LocalNodeState == swarm.LocalNodeStateInactive {
+			return err // out of the Swarm, this host has nothing left to remove
+		}
+		return poll(ctx, func() (bool, error) { return d.removeSwarmObjects(ctx, engine) })
+	})
+}
+
+// removeSwarmObjects reports whether there was nothing to remove.
+func (d *Dir) removeSwarmObjects(ctx context.Context, engine *client.Client) (bool, error) {
+	services, err := engine.ServiceList(ctx, swarm.ServiceListOptions{Filters: d.filter()})
+	if err != nil {
+		return false, err
+	}
+	for _, service := range services {
+		if err := engine.ServiceRemove(ctx, service.ID); err != nil && !errdefs.IsNotFound(err) {
+			return false, err
+		}
+	}
+	secrets, err := engine.SecretList(ctx, swarm.SecretListOptions{Filters: d.filter()})
+	if err != nil {
+		return false, err
+	}
+	for _, secret := range secrets {
+		// A secret is "invalid" to remove while a service uses it; the next round finds that service.
+		if err := engine.SecretRemove(ctx, secret.ID); err != nil && !errdefs.IsNotFound(err) && !errdefs.IsInvalidArgument(err) {
+			return false, err
+		}
+	}
+	return len(services)+len(secrets) == 0, nil
+}

@@ -1,0 +1,225 @@
+// Package simulator runs a scenario at the level of flows, with the same
+// policies and on-board model as the emulator's agents, and the transfer model
+// that the emulator predicts with.
+package simulator
+
+import (
+	"context"
+	"time"
+
+	"github.com/phoenix-testbed/testbed/internal/model/forecast"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/internal/model/workload"
+	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/satellite/onboard"
+	"github.com/phoenix-testbed/testbed/internal/satellite/policy"
+	"github.com/phoenix-testbed/testbed/phoenix"
+)
+
+const (
+	// maxStep is the longest step: the paper's slot.
+	maxStep = time.Second
+	// snapshotLife is how long one snapshot serves for the links between
+	// satellites, and pathLife how long a path is reused while they stay the
+	// same. The grid moves slowly, and searching it is the main cost of a task.
+	snapshotLife = 10 * time.Second
+	pathLife     = time.Minute
+)
+
+// sink takes what a simulation produces. *results.Writer is one.
+type sink interface {
+	Task(record.Task) error
+	Slot(record.Slot) error
+	Battery(...record.Battery) error
+	Event(record.Event) error
+	BatteryInterval() time.Duration
+}
+
+// simulation is one run from a start to an end. It uses one goroutine, and
+// never ranges over a map, so the same scenario gives the same bytes.
+type simulation struct {
+	c          *topology.Constellation
+	out        sink
+	now, end   time.Duration
+	stepEnd    time.Duration
+	slot       time.Duration
+	err        error // the first from the sink or a policy
+	conditions topology.Conditions
+	events     []event // still to come
+	generator  *workload.Generator
+
+	satellites []satellite
+	network    network
+	processing map[uint64]*job // the jobs in the satellites' queues and processors
+	placed     []*satellite    // those with payloads for peers that may be able to start
+
+	states  []phoenix.State // answers to queries, valid if stated holds now
+	stated  []time.Duration
+	answers []phoenix.State
+	view    phoenix.View
+	askFunc func([]phoenix.Node) []phoenix.State
+
+	nextSlot, nextRoutes, nextForecast, nextPlanes, nextReport time.Duration
+}
+
+// newSimulation starts with the given joules in each battery; nil is full.
+func newSimulation(c *topology.Constellation, start, end time.Duration, charges []float64, out sink) (*simulation, error) {
+	s := &simulation{
+		c: c, out: out, now: start, end: end, slot: c.Scenario.Slot,
+		generator:  workload.NewAt(c, start),
+		satellites: make([]satellite, c.Satellites),
+		network:    newNetwork(c, start),
+		processing: map[uint64]*job{},
+		states:     make([]phoenix.State, c.Satellites),
+		stated:     make([]time.Duration, c.Satellites),
+		nextSlot:   start, nextRoutes: start, nextForecast: start, nextPlanes: start, nextReport: start,
+	}
+	s.askFunc = s.ask
+	for id := range topology.NodeID(c.Satellites) {
+		self := forecast.Self(c, id)
+		chosen, err := policy.New(c.Scenario.Scheduler, self)
+		if err != nil {
+			return nil, err
+		}
+		charge := self.Power.Capacity
+		if charges != nil {
+			charge = phoenix.Joules(charges[id])
+		}
+		s.stated[id] = phoenix.Never
+		s.satellites[id] = satellite{
+			id: id, policy: chosen, downlink: downlink{wake: phoenix.Never},
+			Satellite: onboard.New(onboard.Config{Self: self, Policy: chosen, Charge: charge, Start: start, Observer: s}),
+		}
+	}
+	return s, nil
+}
+
+// run steps to the end, or until ctx ends, which is no error. It calls tick
+// between steps.
+func (s *simulation) run(ctx context.Context, tick func()) error {
+	for s.now < s.end && s.err == nil && ctx.Err() == nil {
+		s.step()
+		tick()
+	}
+	s.closeBooks()
+	return s.err
+}
+
+// due reports whether a periodic job's time has come, and if so sets its next.
+func (s *simulation) due(next *time.Duration, period time.Duration) bool {
+	if s.now < *next {
+		return false
+	}
+	*next += period * (1 + (s.now-*next)/period)
+	return true
+}
+
+func (s *simulation) step() {
+	period := s.c.Period()
+	if s.due(&s.nextForecast, period/2) {
+		s.c.Forget(s.now - time.Minute)
+		s.brief()
+	}
+	if s.due(&s.nextPlanes, period) {
+		planes := s.generator.Planes(s.now)
+		for i := range s.satellites {
+			s.satellites[i].SetPlanes(planes)
+		}
+	}
+	if s.due(&s.nextRoutes, snapshotLife) {
+		s.refreshRoutes(false)
+	}
+	for ; len(s.events) > 0 && s.events[0].at <= s.now; s.events = s.events[1:] {
+		s.apply(s.events[0])
+	}
+	if s.now == s.end { // stopped by an event
+		return
+	}
+	if s.due(&s.nextReport, s.out.BatteryInterval()) {
+		s.reportBatteries()
+	}
+	if s.due(&s.nextSlot, s.slot) {
+		s.check(s.out.Slot(record.Slot{At: s.now, Links: s.countLinks()}))
+		for _, capture := range s.generator.Until(s.now) {
+			s.create(&job{task: capture.Task, workload: capture.Workload})
+		}
+	}
+	// Only now do peers learn of the payloads: like the agents, sources that
+	// decide at the same instant do not see each other's choices.
+	for _, source := range s.placed {
+		s.sendWaiting(source, s.now)
+	}
+	s.placed = s.placed[:0]
+
+	next := min(s.now+maxStep, s.nextSlot, s.end)
+	if len(s.events) > 0 {
+		next = min(next, s.events[0].at)
+	}
+	s.stepEnd = next
+	for i := range s.satellites {
+		if source := &s.satellites[i]; source.downlink.wake < next {
+			s.sendDown(source, source.downlink.wake)
+		}
+	}
+	for transfer, at := range s.network.flows.Advance(next) {
+		s.arrive(transfer, at)
+	}
+	s.now = next
+}
+
+// brief gives every satellite a forecast that lasts a period beyond the next.
+func (s *simulation) brief() {
+	until := s.nextForecast + s.c.Period() + maxStep
+	for i := range s.satellites {
+		sat := &s.satellites[i]
+		sat.Advance(s.now)
+		forecast := forecast.Between(s.c, s.conditions, sat.id, s.now, until)
+		sat.SetForecast(forecast)
+		sat.contacts = forecast.Contacts
+		s.reviewDownlink(sat)
+	}
+}
+
+func (s *simulation) refreshRoutes(disturbed bool) {
+	snapshot := s.c.Snapshot(s.now, s.conditions)
+	if s.network.update(snapshot, disturbed) {
+		for i := range s.satellites {
+			s.satellites[i].Advance(s.now)
+			s.satellites[i].SetNeighbours(s.network.neighbours[i])
+			s.stated[i] = phoenix.Never
+		}
+		s.network.reroute(disturbed)
+	}
+	s.retryStalled()
+}
+
+// countLinks takes the GSLs from the contact plan, which is exact to the slot.
+func (s *simulation) countLinks() int {
+	links := s.network.fixedLinks
+	for i := range s.satellites {
+		sat := &s.satellites[i]
+		for len(sat.contacts) > 0 && sat.contacts[0].To <= s.now {
+			sat.contacts = sat.contacts[1:]
+		}
+		if len(sat.contacts) > 0 && sat.contacts[0].From <= s.now {
+			links++
+		}
+	}
+	return links
+}
+
+func (s *simulation) reportBatteries() {
+	for i := range s.satellites {
+		sat := &s.satellites[i]
+		sat.Advance(s.now)
+		battery := sat.Battery()
+		battery.Node = s.c.Nodes[i].Name
+		s.check(s.out.Battery(battery))
+	}
+}
+
+func (s *simulation) check(err error) {
+	if s.err == nil && err != nil {
+		s.err = err
+	}
+}

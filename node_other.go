@@ -1,5 +1,0 @@
-//go:build !linux
-
-package testbed
-
-func runNode() (exitCode int, ok bool) { return 0, false }
