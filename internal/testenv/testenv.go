@@ -3,9 +3,12 @@
 package testenv
 
 import (
+	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"testing"
 	"time"
 )
@@ -39,17 +42,37 @@ func Eventually(t testing.TB, what string, done func() bool) {
 	}
 }
 
-// Measure passes if one of five measurements is within its tolerance. A busy
-// machine spoils single measurements, while a wrong model spoils them all.
+// mistimed is a complaint that a busy machine may have caused.
+type mistimed struct{ error }
+
+// Mistimed reports a reading of the clock that is out of bounds, for Measure to take again.
+func Mistimed(format string, args ...any) error { return mistimed{fmt.Errorf(format, args...)} }
+
+// Measure calls measure up to five times while it returns Mistimed: a busy machine
+// spoils some readings, and a wrong model all. Any other error fails the test at once.
+// Check what is not timed first, so that a spoilt reading cannot hide it.
 func Measure(t testing.TB, measure func() error) {
 	t.Helper()
-	var err error
-	for attempt := range 5 {
-		time.Sleep(time.Duration(attempt) * time.Second)
-		if err = measure(); err == nil {
+	for attempt := 1; ; attempt++ {
+		err := measure()
+		if err == nil {
 			return
 		}
-		t.Logf("measurement %d: %v", attempt+1, err)
+		if hasUntimed(err) || attempt == 5 {
+			t.Fatalf("measurement %d: %v", attempt, err)
+		}
+		t.Logf("measurement %d: %v", attempt, err)
+		time.Sleep(time.Duration(attempt) * time.Second)
 	}
-	t.Fatal(err)
+}
+
+// hasUntimed reports whether any of the errors wrapped or joined in err is not Mistimed.
+func hasUntimed(err error) bool {
+	switch err := err.(type) { //nolint:errorlint // errors.As stops at the first match
+	case interface{ Unwrap() []error }:
+		return slices.ContainsFunc(err.Unwrap(), hasUntimed)
+	case interface{ Unwrap() error }:
+		return hasUntimed(err.Unwrap())
+	}
+	return !errors.As(err, new(mistimed))
 }
