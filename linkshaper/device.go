@@ -3,13 +3,13 @@
 package linkshaper
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 
 	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
 
@@ -39,37 +39,38 @@ func (ns *Namespace) AttachDevice(hostInterface string) error {
 		return ns.wrap(fmt.Errorf("host interface %q is down; run: sudo ip link set %s up", hostInterface, hostInterface))
 	}
 	index := ns.network.freeOnHost(ns.network.lastIndex.Add(1))
-	err = ns.createFromHost(request{what: "attach to the host interface " + hostInterface, module: "macvlan", parts: []part{
-		interfaceHeader(index),
-		textAttr(unix.IFLA_IFNAME, "device"),
-		// The same from run to run, so that the device's neighbour cache stays true.
-		nl.NewRtAttr(unix.IFLA_ADDRESS, hardwareAddr(ns.node.Addr)),
-		uint32Attr(unix.IFLA_LINK, uint32(parent.Attrs().Index)),
-		kindAttr("macvlan", uint32Attr(nl.IFLA_MACVLAN_MODE, nl.MACVLAN_MODE_PRIVATE)),
-	}})
-	if err != nil {
+	device := &netlink.Macvlan{LinkAttrs: netlink.NewLinkAttrs(), Mode: netlink.MACVLAN_MODE_PRIVATE}
+	device.Index, device.Name, device.ParentIndex = int(index), "device", parent.Attrs().Index
+	// The same from run to run, so that the device's neighbour cache stays true.
+	device.HardwareAddr = hardwareAddr(ns.node.Addr)
+	if err := ns.createFromHost("attach to the host interface "+hostInterface, device); err != nil {
 		return err
 	}
+	return ns.call("hand the node's addresses to the device", "", func() error { return ns.moveAddresses(device) })
+}
 
-	requests := []request{setUpRequest(index, true)}
+// moveAddresses runs inside the namespace. It routes the node's own addresses to the device.
+func (ns *Namespace) moveAddresses(device netlink.Link) error {
+	ns.mu.Lock()
+	defer ns.mu.Unlock()
+	if err := netlink.LinkSetUp(device); err != nil {
+		return err
+	}
+	index := device.Attrs().Index
 	for _, addr := range ns.node.addrs() {
-		remove := addressRequest(loopbackIndex, addr, hostPrefix(addr))
-		remove.what, remove.kind, remove.flags = "give up the address "+addr.String(), unix.RTM_DELADDR, 0
-		gateway := hostPrefix(DeviceGateway)
+		own, gateway := hostPrefix(addr), hostPrefix(DeviceGateway)
 		if addr.Is6() {
 			gateway = netip.PrefixFrom(DeviceGateway6, 64)
 		}
-		requests = append(requests, remove, addressRequest(index, gateway.Addr(), gateway),
-			routeRequest(hostPrefix(addr), unix.RTN_UNICAST, 0, uint32Attr(unix.RTA_OIF, uint32(index))))
-	}
-	ns.mu.Lock()
-	defer ns.mu.Unlock()
-	if err := ns.control.do(requests...); err != nil {
-		return ns.wrap(err)
+		err := cmp.Or(
+			netlink.AddrDel(nil, &netlink.Addr{LinkIndex: loopbackIndex, IPNet: ipNet(own)}),
+			netlink.AddrReplace(device, &netlink.Addr{IPNet: ipNet(gateway), Flags: unix.IFA_F_NODAD}),
+			netlink.RouteReplace(&netlink.Route{LinkIndex: index, Dst: ipNet(own), Protocol: unix.RTPROT_STATIC}))
+		if err != nil {
+			return err
+		}
+		ns.routes[keyOf(own)] = int32(index)
 	}
 	ns.hasDevice = true
-	for _, addr := range ns.node.addrs() {
-		ns.routes[keyOf(hostPrefix(addr))] = index
-	}
 	return nil
 }

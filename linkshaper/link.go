@@ -114,11 +114,11 @@ func (n *Network) newLink(spec LinkSpec) *Link {
 func createVeth(a, b *port) error {
 	// Moving an interface between namespaces takes milliseconds, so each end is born in its own.
 	return b.ns.withFD(func(fd int) error {
-		peer := nested(nl.VETH_INFO_PEER, append(b.vethIdentity(), uint32Attr(unix.IFLA_NET_NS_FD, uint32(fd)))...)
+		peer := nested(nl.VETH_INFO_PEER, append(b.vethEnd(), uint32Attr(unix.IFLA_NET_NS_FD, uint32(fd)))...)
 		return a.ns.do(request{
 			what:   fmt.Sprintf("make the veth pair %s and %s to %s", a.name, b.name, b.ns.node.Name),
 			module: "veth", kind: unix.RTM_NEWLINK, flags: create,
-			parts: append(a.vethIdentity(), kindAttr("veth", peer)),
+			parts: append(a.vethEnd(), nested(unix.IFLA_LINKINFO, textAttr(nl.IFLA_INFO_KIND, "veth"), nested(nl.IFLA_INFO_DATA, peer))),
 		})
 	})
 }
@@ -147,8 +147,4 @@ func endName(ns *Namespace) string {
 		return "another host"
 	}
 	return ns.node.Name
-}
-
-func kindAttr(kind string, data ...part) *nl.RtAttr {
-	return nested(unix.IFLA_LINKINFO, textAttr(nl.IFLA_INFO_KIND, kind), nested(nl.IFLA_INFO_DATA, data...))
 }

@@ -7,11 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net"
 	"net/netip"
 	"slices"
 	"sync"
 
-	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
@@ -145,14 +145,14 @@ func (ns *Namespace) Do(f func() error) error {
 	return ns.withFD(func(fd int) error { return inNamespace(fd, f) })
 }
 
-// library opens the netlink library on the namespace, for all that is not in a hurry.
-func (ns *Namespace) library() (handle *netlink.Handle, err error) {
-	err = ns.Do(func() (err error) {
-		handle, err = netlink.NewHandle(unix.NETLINK_ROUTE)
-		return ns.wrap(explain("open a netlink socket", "", err))
-	})
-	return handle, err
+// call runs f, which calls the netlink library, inside the namespace, where the
+// library then opens a socket for each request. what and module are as for explain.
+func (ns *Namespace) call(what, module string, f func() error) error {
+	return ns.Do(func() error { return ns.wrap(explain(what, module, f())) })
 }
+
+// The library's errors then carry the kernel's own explanation, as those of a socket do.
+func init() { nl.EnableErrorMessageReporting = true }
 
 // sortedPorts needs mu.
 func (ns *Namespace) sortedPorts() []*port {
@@ -160,6 +160,10 @@ func (ns *Namespace) sortedPorts() []*port {
 }
 
 func hostPrefix(addr netip.Addr) netip.Prefix { return netip.PrefixFrom(addr, addr.BitLen()) }
+
+func ipNet(prefix netip.Prefix) *net.IPNet {
+	return &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())}
+}
 
 func family(addr netip.Addr) int {
 	if addr.Is4() {

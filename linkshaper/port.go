@@ -60,27 +60,26 @@ func linkLocal(node netip.Addr) netip.Addr {
 	return netip.AddrFrom16([16]byte{0: 0xfe, 1: 0x80, 12: b[0], 13: b[1], 14: b[2], 15: b[3]})
 }
 
-// identity is the start of the request that makes the interface.
-func (p *port) identity() []part {
-	return []part{
+// vethEnd describes the interface in the request that makes a veth pair. The
+// netlink library cannot give the second end an index, a group or a GSO size.
+func (p *port) vethEnd() []part {
+	config := p.ns.network.config
+	parts := []part{
 		interfaceHeader(p.index),
 		textAttr(unix.IFLA_IFNAME, p.name),
 		nl.NewRtAttr(unix.IFLA_ADDRESS, hardwareAddr(p.ns.node.Addr)),
-		uint32Attr(unix.IFLA_MTU, uint32(p.ns.network.config.MTU)),
+		uint32Attr(unix.IFLA_MTU, uint32(config.MTU)),
 		uint32Attr(unix.IFLA_GROUP, linkGroup),
 		// The default is a queue for each core, with its own memory and sysfs folder.
 		uint32Attr(unix.IFLA_NUM_TX_QUEUES, 1),
 		uint32Attr(unix.IFLA_NUM_RX_QUEUES, 1),
 	}
-}
-
-// vethIdentity lets TCP over IPv4 exceed 64 KiB a packet, which halves the CPU that a
-// gigabit takes. Kernels before 6.3 ignore the attribute.
-func (p *port) vethIdentity() []part {
-	if p.ns.network.config.Tunnels {
-		return p.identity()
+	if config.Tunnels {
+		return parts
 	}
-	return append(p.identity(), uint32Attr(unix.IFLA_GSO_IPV4_MAX_SIZE, bigTCPBytes))
+	// TCP over IPv4 may then exceed 64 KiB a packet, which halves the CPU that a
+	// gigabit takes. Kernels before 6.3 ignore the attribute.
+	return append(parts, uint32Attr(unix.IFLA_GSO_IPV4_MAX_SIZE, bigTCPBytes))
 }
 
 func (p *port) wrap(err error) error {

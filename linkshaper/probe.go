@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
 
@@ -113,7 +114,8 @@ func probeCongestionControl(config Config) (tcp congestionControl, err error) {
 				tcp = congestionControl{name: wanted, bySysctl: true}
 				return nil
 			}
-			if !config.RoutingDaemon && routesAccept(wanted) {
+			route := &netlink.Route{Dst: ipNet(netip.MustParsePrefix("192.0.2.0/24")), Type: unix.RTN_UNREACHABLE, Congctl: wanted}
+			if !config.RoutingDaemon && netlink.RouteAdd(route) == nil {
 				tcp = congestionControl{name: wanted, byRoutes: true}
 				return nil
 			}
@@ -123,14 +125,4 @@ func probeCongestionControl(config Config) (tcp congestionControl, err error) {
 		return err
 	})
 	return tcp, err
-}
-
-func routesAccept(algorithm string) bool {
-	s, err := openSocket(unix.NETLINK_ROUTE)
-	if err != nil {
-		return false
-	}
-	defer s.close()
-	route := routeRequest(netip.MustParsePrefix("192.0.2.0/24"), unix.RTN_UNREACHABLE, 0, congestionAttr(algorithm))
-	return s.do(route) == nil
 }

@@ -63,15 +63,12 @@ func (l *Link) delete() error {
 			errs = append(errs, p.ns.shaper.unhook(p))
 		}
 	}
-	// A socket of its own keeps the namespace unlocked while the kernel takes its time.
+	// Deleting one end deletes both. The library's own socket keeps ns.mu free while the kernel takes its time.
 	first := l.ports[0]
-	handle, err := first.ns.library()
-	if err != nil {
-		return err
-	}
-	defer handle.Close()
-	if err := handle.LinkDel(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: int(first.index)}}); !errors.Is(err, unix.ENODEV) {
-		errs = append(errs, first.wrap(explain("delete the link", "", err)))
+	end := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: int(first.index)}}
+	err := first.ns.Do(func() error { return first.wrap(explain("delete the link", "", netlink.LinkDel(end))) })
+	if !errors.Is(err, unix.ENODEV) {
+		errs = append(errs, err)
 	}
 	return errors.Join(errs...)
 }

@@ -139,7 +139,7 @@ func (ns *Namespace) requestFor(route Route) (request, int32, error) {
 	r := routeRequest(route.To, unix.RTN_UNICAST, unix.RTNH_F_ONLINK,
 		nl.NewRtAttr(unix.RTA_GATEWAY, gateway.AsSlice()), uint32Attr(unix.RTA_OIF, uint32(p.index)))
 	if tcp := ns.network.tcp; tcp.byRoutes {
-		r.parts = append(r.parts, congestionAttr(tcp.name))
+		r.parts = append(r.parts, nested(unix.RTA_METRICS, textAttr(unix.RTAX_CC_ALGO, tcp.name)))
 	}
 	return r, p.index, nil
 }
@@ -163,10 +163,6 @@ func deleteRouteRequest(to netip.Prefix) request {
 	return request{what: "delete a route", kind: unix.RTM_DELROUTE, parts: []part{header, nl.NewRtAttr(unix.RTA_DST, to.Addr().AsSlice())}}
 }
 
-func congestionAttr(algorithm string) part {
-	return nested(unix.RTA_METRICS, textAttr(unix.RTAX_CC_ALGO, algorithm))
-}
-
 // TableEntry is a route as the kernel reports it.
 type TableEntry struct {
 	To        netip.Prefix
@@ -176,22 +172,20 @@ type TableEntry struct {
 // Routes reads the main routing table, a daemon's routes included, sorted by
 // prefix. A route with several next hops gives an entry for each.
 func (ns *Namespace) Routes() ([]TableEntry, error) {
-	handle, err := ns.library()
+	var interfaces []netlink.Link
+	var hops []nextHop
+	err := ns.call("list the routes", "", func() (err error) {
+		if interfaces, err = retryDump(netlink.LinkList); err == nil {
+			hops, err = ns.readRoutes()
+		}
+		return err
+	})
 	if err != nil {
 		return nil, err
-	}
-	defer handle.Close()
-	interfaces, err := retryDump(handle.LinkList)
-	if err != nil {
-		return nil, ns.wrap(explain("list the interfaces", "", err))
 	}
 	names := map[int]string{}
 	for _, link := range interfaces {
 		names[link.Attrs().Index] = link.Attrs().Name
-	}
-	hops, err := ns.readRoutes(handle)
-	if err != nil {
-		return nil, ns.wrap(err)
 	}
 	table := make([]TableEntry, len(hops))
 	for i, hop := range hops {
@@ -206,12 +200,12 @@ type nextHop struct {
 	index int // 0 if unreachable
 }
 
-// readRoutes leaves out the routes to link-local addresses and to the node itself.
-func (ns *Namespace) readRoutes(handle *netlink.Handle) (hops []nextHop, err error) {
+// readRoutes runs inside the namespace. It leaves out the routes to link-local addresses and to the node itself.
+func (ns *Namespace) readRoutes() (hops []nextHop, err error) {
 	for _, own := range ns.node.addrs() {
-		routes, err := retryDump(func() ([]netlink.Route, error) { return handle.RouteList(nil, family(own)) })
+		routes, err := retryDump(func() ([]netlink.Route, error) { return netlink.RouteList(nil, family(own)) })
 		if err != nil {
-			return nil, explain("list the routes", "", err)
+			return nil, err
 		}
 		for _, route := range routes {
 			if route.Dst == nil {

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
 
@@ -57,29 +56,20 @@ func (t *Tunnel) validate(mtu int) error {
 	return err
 }
 
-// create asks from the host's namespace, where the tunnel's UDP socket then
-// stays. The interface is born in the node's, and ends with it.
+// create makes the interface in the node's namespace, with which it ends. The
+// tunnel's UDP socket stays in the host's.
 func (t *Tunnel) create(p *port) error {
-	remote, local := nl.IFLA_VXLAN_GROUP, nl.IFLA_VXLAN_LOCAL
-	if !t.Remote.Is4() {
-		remote, local = nl.IFLA_VXLAN_GROUP6, nl.IFLA_VXLAN_LOCAL6
+	n := p.ns.network
+	p.index = n.freeOnHost(p.index)
+	vxlan := &netlink.Vxlan{
+		LinkAttrs: netlink.LinkAttrs{
+			Index: int(p.index), Name: p.name, HardwareAddr: hardwareAddr(p.ns.node.Addr), MTU: n.config.MTU, Group: linkGroup,
+			NumTxQueues: 1, NumRxQueues: 1, TxQLen: -1, // -1 keeps the kernel's default
+		},
+		VxlanId: int(t.VNI), Port: int(t.Port), SrcAddr: t.Local.AsSlice(), Group: t.Remote.AsSlice(),
+		UDPCSum: true, // with a checksum, the receiver can merge frames into GSO packets again
 	}
-	options := []part{
-		uint32Attr(nl.IFLA_VXLAN_ID, t.VNI),
-		nl.NewRtAttr(remote, t.Remote.AsSlice()),
-		nl.NewRtAttr(nl.IFLA_VXLAN_PORT, nl.BEUint16Attr(t.Port)),
-		nl.NewRtAttr(nl.IFLA_VXLAN_LEARNING, nl.Uint8Attr(0)),
-		// With a checksum, the receiver can merge frames into GSO packets again.
-		nl.NewRtAttr(nl.IFLA_VXLAN_UDP_CSUM, nl.Uint8Attr(1)),
-	}
-	if t.Local.IsValid() {
-		options = append(options, nl.NewRtAttr(local, t.Local.AsSlice()))
-	}
-	p.index = p.ns.network.freeOnHost(p.index)
-	return p.ns.createFromHost(request{
-		what:   fmt.Sprintf("make the tunnel %s to %v, VNI %d on UDP port %d", p.name, t.Remote, t.VNI, t.Port),
-		module: "vxlan", parts: append(p.identity(), kindAttr("vxlan", options...)),
-	})
+	return p.ns.createFromHost(fmt.Sprintf("make the tunnel %s to %v, VNI %d on UDP port %d", p.name, t.Remote, t.VNI, t.Port), vxlan)
 }
 
 // freeOnHost replaces an index that the host uses. Older kernels would refuse
@@ -92,16 +82,10 @@ func (n *Network) freeOnHost(index int32) int32 {
 	}
 }
 
-// createFromHost makes an interface in the namespace that stands on the host's network.
-func (ns *Namespace) createFromHost(r request) error {
-	host, err := openSocket(unix.NETLINK_ROUTE)
-	if err != nil {
-		return err
-	}
-	defer host.close()
+// createFromHost makes an interface in the namespace that sends through the host's network.
+func (ns *Namespace) createFromHost(what string, link netlink.Link) error {
 	return ns.withFD(func(fd int) error {
-		r.kind, r.flags = unix.RTM_NEWLINK, create
-		r.parts = append(r.parts, uint32Attr(unix.IFLA_NET_NS_FD, uint32(fd)))
-		return ns.wrap(host.do(r))
+		link.Attrs().Namespace = netlink.NsFd(fd)
+		return ns.wrap(explain(what, link.Type(), netlink.LinkAdd(link)))
 	})
 }

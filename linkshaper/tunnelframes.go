@@ -6,7 +6,6 @@ import (
 	"errors"
 
 	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
 
@@ -30,27 +29,23 @@ func (l *Link) CountFrames() error {
 		return nil
 	}
 	p := l.ports[0]
-	err := p.ns.do(request{what: "count the frames from another host", module: "sch_ingress", kind: unix.RTM_NEWQDISC, flags: create, parts: []part{
-		&nl.TcMsg{Ifindex: p.index, Handle: counterHandle, Parent: netlink.HANDLE_INGRESS}, textAttr(nl.TCA_KIND, "ingress"),
-	}})
+	const what = "count the frames from another host"
+	counter := &netlink.Ingress{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: int(p.index), Handle: counterHandle, Parent: netlink.HANDLE_INGRESS}}
+	err := p.ns.call(what, "sch_ingress", func() error { return netlink.QdiscAdd(counter) })
 	if errors.Is(err, unix.EEXIST) {
 		return nil
 	}
 	if err != nil {
 		return err
 	}
-	// The qdisc counts only while it has a filter. This one decides nothing.
-	const priority = 1 << 16
-	anyFrame := nl.TcU32Sel{Nkeys: 1, Keys: []nl.TcU32Key{{}}}
-	err = p.ns.do(request{what: "count the frames from another host", module: "cls_u32", kind: unix.RTM_NEWTFILTER, flags: create, parts: []part{
-		&nl.TcMsg{Ifindex: p.index, Parent: counterHandle, Info: priority | uint32(native.Uint16(nl.BEUint16Attr(unix.ETH_P_ALL)))},
-		textAttr(nl.TCA_KIND, "u32"), nested(nl.TCA_OPTIONS, nl.NewRtAttr(nl.TCA_U32_SEL, anyFrame.Serialize())),
-	}})
-	if err != nil {
-		// Left in place, it would report that no frame ever arrives.
-		return errors.Join(err, p.ns.do(request{what: "remove the counter of frames", kind: unix.RTM_DELQDISC, parts: []part{
-			&nl.TcMsg{Ifindex: p.index, Handle: counterHandle, Parent: netlink.HANDLE_INGRESS},
-		}}))
+	// The qdisc counts only while it has a filter. This one matches every frame, and decides nothing.
+	filter := &netlink.U32{
+		FilterAttrs: netlink.FilterAttrs{LinkIndex: int(p.index), Parent: counterHandle, Priority: 1, Protocol: unix.ETH_P_ALL},
+		Sel:         &netlink.TcU32Sel{Keys: make([]netlink.TcU32Key, 1)},
+	}
+	if err := p.ns.call(what, "cls_u32", func() error { return netlink.FilterAdd(filter) }); err != nil {
+		// Left in place, the qdisc would report that no frame ever arrives.
+		return errors.Join(err, p.ns.call("remove the counter of frames", "", func() error { return netlink.QdiscDel(counter) }))
 	}
 	return nil
 }

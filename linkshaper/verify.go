@@ -11,7 +11,6 @@ import (
 	"math"
 	"runtime"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -24,22 +23,16 @@ import (
 // the kernel, and reports where they differ from what was set. Routes and
 // interfaces that others have added are no error.
 func (n *Network) Verify(ctx context.Context) error {
-	var (
-		group errgroup.Group
-		mu    sync.Mutex
-		errs  []error
-	)
+	namespaces := n.allNamespaces()
+	errs := make([]error, len(namespaces))
+	var group errgroup.Group
 	group.SetLimit(min(runtime.NumCPU(), 4))
-	for _, ns := range n.allNamespaces() {
+	for i, ns := range namespaces {
 		group.Go(func() error {
 			if ctx.Err() != nil {
 				return ctx.Err()
 			}
-			if err := ns.verify(); err != nil {
-				mu.Lock()
-				defer mu.Unlock()
-				errs = append(errs, err)
-			}
+			errs[i] = ns.Do(ns.verify)
 			return nil
 		})
 	}
@@ -49,7 +42,7 @@ func (n *Network) Verify(ctx context.Context) error {
 	if _, err := n.backend.stats(); err != nil {
 		return err
 	}
-	return summarize(errs)
+	return summarize(slices.DeleteFunc(errs, func(err error) bool { return err == nil }))
 }
 
 // kernelState is a namespace as the netlink library reads it, which shares no
@@ -61,25 +54,21 @@ type kernelState struct {
 	routes     []nextHop
 }
 
-func (ns *Namespace) readState(handle *netlink.Handle) (kernelState, error) {
+func (ns *Namespace) readState() (kernelState, error) {
 	var k kernelState
 	var errs [4]error
-	k.interfaces, errs[0] = retryDump(handle.LinkList)
-	k.addrs, errs[1] = retryDump(func() ([]netlink.Addr, error) { return handle.AddrList(nil, netlink.FAMILY_ALL) })
-	k.qdiscs, errs[2] = retryDump(func() ([]netlink.Qdisc, error) { return handle.QdiscList(nil) })
-	k.routes, errs[3] = ns.readRoutes(handle)
+	k.interfaces, errs[0] = retryDump(netlink.LinkList)
+	k.addrs, errs[1] = retryDump(func() ([]netlink.Addr, error) { return netlink.AddrList(nil, netlink.FAMILY_ALL) })
+	k.qdiscs, errs[2] = retryDump(func() ([]netlink.Qdisc, error) { return netlink.QdiscList(nil) })
+	k.routes, errs[3] = ns.readRoutes()
 	return k, explain("read the kernel's state", "", cmp.Or(errs[:]...))
 }
 
+// verify runs inside the namespace.
 func (ns *Namespace) verify() error {
-	handle, err := ns.library()
-	if err != nil {
-		return err
-	}
-	defer handle.Close()
 	ns.mu.Lock()
 	defer ns.mu.Unlock()
-	k, err := ns.readState(handle)
+	k, err := ns.readState()
 	if err != nil {
 		return ns.wrap(err)
 	}
@@ -153,7 +142,7 @@ func (k kernelState) checkShape(p *port) error {
 	return nil
 }
 
-// checkNeighbours asks for each entry, since a listing walks those of all namespaces.
+// checkNeighbours asks for each entry. The library can only list them, which walks those of all namespaces.
 func (p *port) checkNeighbours() error {
 	if !p.switchedOn {
 		return nil
