@@ -4,7 +4,6 @@ package linkshaper
 
 import (
 	"errors"
-	"maps"
 	"math"
 	"slices"
 
@@ -70,7 +69,7 @@ func (g *portGroups) add(p *port) {
 func (n *Network) takeUnsettled() (work portGroups) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	for p := range maps.Keys(n.unsettled) {
+	for p := range n.unsettled {
 		work.add(p)
 	}
 	clear(n.unsettled)

@@ -43,5 +43,5 @@ func startBackend(config Config, egress bool) (backend, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &queueBackend{delays: delays, egress: egress}, nil
+	return &queueBackend{delays: delays, egress: egress, tables: tableRequests(false, egress), tables6: tableRequests(true, egress)}, nil
 }

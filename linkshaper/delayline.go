@@ -155,22 +155,19 @@ func (d *delayLine) releaseRound(now time.Duration) (due time.Duration, err erro
 	due = now
 	for i := 0; i < maxRound && len(d.held) > 0 && d.held[0].due <= now+d.lead; i++ {
 		packet := d.held.pop()
+		verdict := uint32(verdictDrop)
+		if !packet.lost {
+			verdict, due = verdictAccept, packet.due
+			d.lateness.add(now - due)
+		}
 		if packet.frame != nil {
 			d.releaseFrame(packet)
-			due = packet.due
-			d.lateness.add(now - due)
 			continue
 		}
 		if len(packet.queue.verdicts) == 0 {
 			d.touched = append(d.touched, packet.queue)
 		}
-		if packet.lost {
-			packet.queue.addVerdict(packet.id, packet.index, verdictDrop)
-			continue
-		}
-		packet.queue.addVerdict(packet.id, packet.index, verdictAccept)
-		due = packet.due
-		d.lateness.add(now - due)
+		packet.queue.addVerdict(packet.id, packet.index, verdict)
 	}
 	for _, q := range d.touched {
 		if err := writeNow(q.socket, q.verdicts); err != nil {

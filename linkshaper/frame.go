@@ -35,7 +35,7 @@ const (
 // may have, so that a longer one is not taken for whole.
 func logRequest(largestFrameBytes uint32) request {
 	return request{what: "open a netfilter log (kernel module nfnetlink_log)", kind: logConfig, parts: []part{
-		raw(appendQueueHeader(nil)),
+		netfilterHeader(unix.AF_UNSPEC, queueNumber),
 		nl.NewRtAttr(logaCommand, []byte{logBind}),
 		nl.NewRtAttr(logaMode, append(nl.BEUint32Attr(largestFrameBytes+1), logCopyPacket, 0)),
 		numberAttr(logaThreshold, 1),

@@ -45,14 +45,14 @@ func (q *packetQueue) bind() error {
 		return explain("set the netfilter queue's options", "", err)
 	}
 	return q.socket.do(request{what: "open a netfilter queue (kernel module nfnetlink_queue)", kind: nfqConfig, parts: []part{
-		raw(appendQueueHeader(nil)),
+		netfilterHeader(unix.AF_UNSPEC, queueNumber),
 		nl.NewRtAttr(nfqaCommand, []byte{nfqBind, 0, 0, 0}),
 		nl.NewRtAttr(nfqaParams, []byte{0, 0, 0, 0, nfqCopyMeta}),
 		// The link's rate and delay bound the queue; the default of 1,024 packets must not.
-		nl.NewRtAttr(nfqaMaxLength, nl.BEUint32Attr(math.MaxInt32)),
+		numberAttr(nfqaMaxLength, math.MaxInt32),
 		// Otherwise the kernel splits each GSO packet before it queues it.
-		nl.NewRtAttr(nfqaMask, nl.BEUint32Attr(nfqFlagGSO)),
-		nl.NewRtAttr(nfqaFlags, nl.BEUint32Attr(nfqFlagGSO)),
+		numberAttr(nfqaMask, nfqFlagGSO),
+		numberAttr(nfqaFlags, nfqFlagGSO),
 	}})
 }
 
@@ -83,10 +83,7 @@ func parseNotice(body []byte) (n notice) {
 func (q *packetQueue) addVerdict(id uint32, index int32, verdict uint32) {
 	const attrBytes = unix.NLA_HDRLEN + 8
 	b := appendHeader(q.verdicts, unix.NLMSG_HDRLEN+nfHeaderBytes+attrBytes, nfqVerdict, 0, uint32(index))
-	b = native.AppendUint16(native.AppendUint16(appendQueueHeader(b), attrBytes), nfqaVerdictHeader)
+	b = binary.BigEndian.AppendUint16(append(b, unix.AF_UNSPEC, unix.NFNETLINK_V0), queueNumber)
+	b = native.AppendUint16(native.AppendUint16(b, attrBytes), nfqaVerdictHeader)
 	q.verdicts = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(b, verdict), id)
-}
-
-func appendQueueHeader(buffer []byte) []byte {
-	return binary.BigEndian.AppendUint16(append(buffer, unix.AF_UNSPEC, unix.NFNETLINK_V0), queueNumber)
 }

@@ -49,15 +49,16 @@ func (q qdisc) job() string {
 }
 
 func (q qdisc) request(index int32, flags uint16) request {
-	r := request{what: "set the " + q.job(), module: "sch_" + q.kind(), kind: unix.RTM_NEWQDISC, flags: flags, parts: []part{
-		&nl.TcMsg{Ifindex: index, Handle: q.handle, Parent: q.parent}, textAttr(nl.TCA_KIND, q.kind()), nil,
+	return request{what: "set the " + q.job(), module: "sch_" + q.kind(), kind: unix.RTM_NEWQDISC, flags: flags, parts: []part{
+		&nl.TcMsg{Ifindex: index, Handle: q.handle, Parent: q.parent}, textAttr(nl.TCA_KIND, q.kind()), q.options(),
 	}}
+}
+
+func (q qdisc) options() part {
 	if q.handle == netemHandle {
-		r.parts[2] = q.netem.options()
-	} else {
-		r.parts[2] = q.bucket.options()
+		return q.netem.options()
 	}
-	return r
+	return q.bucket.options()
 }
 
 func (q qdisc) matches(options []byte) bool {

@@ -19,6 +19,8 @@ import (
 type queueBackend struct {
 	delays *delayLine
 	egress bool // whether the kernel has netfilter's egress hook
+	// The requests for a namespace's tables, without and with IPv6: encoded once for thousands of namespaces.
+	tables, tables6 []request
 }
 
 func (b *queueBackend) stats() (stats Stats, err error) {
@@ -84,7 +86,11 @@ func (q *packetQueue) setUp() error {
 			return err
 		}
 	}
-	if err := q.socket.commit(tableRequests(q.ns.hasIPv6(), q.egress)); err != nil {
+	tables := q.tables
+	if q.ns.hasIPv6() {
+		tables = q.tables6
+	}
+	if err := q.socket.commit(tables); err != nil {
 		return err
 	}
 	err := unix.SetsockoptInt(int(q.socket), unix.SOL_NETLINK, unix.NETLINK_ADD_MEMBERSHIP, unix.NFNLGRP_NFTABLES)

@@ -5,7 +5,6 @@ package linkshaper
 import (
 	"fmt"
 	"slices"
-	"sync"
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
@@ -48,19 +47,8 @@ var ipVersions = []ipVersion{
 	{unix.NFPROTO_IPV6, unix.IPPROTO_ICMPV6, unix.ETH_P_IPV6},
 }
 
-// encodedTables saves encoding the same rules for each of thousands of namespaces.
-var encodedTables = struct {
-	sync.Mutex
-	requests map[[2]bool][]request
-}{requests: map[[2]bool][]request{}}
-
+// tableRequests makes the tables of one namespace.
 func tableRequests(ipv6, egress bool) []request {
-	encodedTables.Lock()
-	defer encodedTables.Unlock()
-	key := [2]bool{ipv6, egress}
-	if requests, ok := encodedTables.requests[key]; ok {
-		return requests
-	}
 	versions := ipVersions[:1]
 	if ipv6 {
 		versions = ipVersions
@@ -72,7 +60,6 @@ func tableRequests(ipv6, egress bool) []request {
 	if egress {
 		requests = append(requests, egressTableRequests(versions)...)
 	}
-	encodedTables.requests[key] = requests
 	return requests
 }
 

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strconv"
 	"sync"
 
 	"golang.org/x/sys/unix"
@@ -61,6 +62,51 @@ func (n *Network) routerSysctls(ipv6 bool) []sysctl {
 		{name: "ipv6/icmp/ratelimit", value: "0"},
 		{name: "ipv6/icmp/ratemask", value: "\n", optional: true}, // since Linux 5.2
 	}...)
+}
+
+// StopForwarding makes the namespace drop every packet that is not for its own
+// addresses, whatever its routes say. Call it before the namespace has links.
+func (ns *Namespace) StopForwarding() error {
+	settings := []sysctl{{name: "ipv4/ip_forward", value: "0"}}
+	if ns.hasIPv6() {
+		settings = append(settings, []sysctl{
+			{name: "ipv6/conf/all/forwarding", value: "0"},
+			// A node that is no router would otherwise ask for routes, and take them.
+			{name: "ipv6/conf/default/accept_ra", value: "0"},
+			{name: "ipv6/conf/default/accept_redirects", value: "0"},
+		}...)
+	}
+	return ns.setSysctls(settings...)
+}
+
+const (
+	segmentsSysctl = "ipv4/tcp_min_tso_segs"
+	// usualSegments fit the bucket of a link of 100 Mbit/s.
+	usualSegments = 32
+	mostSegments  = 255 // the sysctl is one byte
+)
+
+// SizeTCPPackets lets the namespace's TCP make packets of 2 ms at a rate, which
+// should be that of the slowest link that they will cross. The host pays by the
+// packet, and TCP by itself makes one a millisecond. A rate of 0 restores the
+// size that a namespace starts with, which is also the least.
+func (ns *Namespace) SizeTCPPackets(rateBps int64) error {
+	frames := float64(rateBps) / 8 * (burstTime / 2).Seconds() / float64(ns.network.config.frameBytes())
+	segments := int32(min(max(frames, usualSegments), mostSegments))
+	ns.segments.Lock()
+	defer ns.segments.Unlock()
+	if segments == max(ns.segments.count, usualSegments) {
+		return nil
+	}
+	err := ns.setSysctls(sysctl{name: segmentsSysctl, value: strconv.Itoa(int(segments))})
+	if err == nil {
+		ns.segments.count = segments
+	}
+	return err
+}
+
+func (ns *Namespace) setSysctls(settings ...sysctl) error {
+	return ns.Do(func() error { return ns.wrap(ns.network.proc.write(settings...)) })
 }
 
 // procMount is the /proc through which sysctls are written.
