@@ -43,17 +43,11 @@ func findCgroups() (cgroups, error) {
 	return locateCgroups(mounts, string(membership)), nil
 }
 
-// CheckLimits reports why the native runtime could not enforce a node's limits.
-func CheckLimits(spec Spec) error {
-	if spec.CPUs == 0 && spec.Memory == 0 {
-		return nil
-	}
+// checkLimits reports why the native runtime could not enforce a node's limits.
+func checkLimits(spec Spec) error {
 	host, err := findCgroups()
-	if err == nil && spec.CPUs != 0 {
-		err = host.cpu.err
-	}
-	if err == nil && spec.Memory != 0 {
-		err = host.memory.err
+	if err == nil {
+		_, err = host.settings(spec)
 	}
 	return err
 }

@@ -71,8 +71,6 @@ type Usage struct {
 
 // Runtime starts nodes. Its methods are safe for concurrent use.
 type Runtime interface {
-	// Name returns Docker or Native.
-	Name() string
 	// Parallelism returns how many calls of Start are best made at a time.
 	Parallelism() int
 	// Start returns once the node's agent process exists.

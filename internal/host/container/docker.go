@@ -70,21 +70,12 @@ func openDocker(ctx context.Context, options Options, program Program) (Runtime,
 	return r, nil
 }
 
-func (r *docker) Name() string { return Docker }
-
 // Parallelism is above the number of cores, as the engine often waits for its disk.
 func (r *docker) Parallelism() int { return min(3*runtime.NumCPU(), 24) }
 
-func (r *docker) Start(ctx context.Context, spec Spec) (Node, error) {
-	node, err := r.start(ctx, spec)
-	if err != nil {
-		return nil, r.explain(err)
-	}
-	return node, nil
-}
-
-func (r *docker) start(ctx context.Context, spec Spec) (*dockerNode, error) {
-	if err := errors.Join(ctx.Err(), spec.Check()); err != nil {
+func (r *docker) Start(ctx context.Context, spec Spec) (_ Node, err error) {
+	defer func() { err = r.explain(err) }()
+	if err := errors.Join(ctx.Err(), spec.check()); err != nil {
 		return nil, err
 	}
 	// The engine finishes a request that its client abandons, so wait for the answer.
@@ -96,7 +87,7 @@ func (r *docker) start(ctx context.Context, spec Spec) (*dockerNode, error) {
 		return nil, err
 	}
 	n := &dockerNode{process: process{name: spec.Name, shared: r.options.Dir.Shared()}, runtime: r, id: id}
-	n.copier = copier{node: spec.Name, program: config.Entrypoint, exec: n.Exec}
+	n.program, n.exec = config.Entrypoint, n.Exec
 	r.nodes.Store(id, n)
 	if err := r.engine.ContainerStart(ctx, id, container.StartOptions{}); err != nil {
 		return nil, err
@@ -134,7 +125,7 @@ func (r *docker) create(ctx context.Context, spec Spec, config *container.Config
 	}
 	switch {
 	case errdefs.IsNotFound(err):
-		return "", MissingImage(config.Image)
+		return "", missingImage(config.Image)
 	case err != nil:
 		return "", err
 	case spec.Memory != 0 && slices.ContainsFunc(created.Warnings, func(w string) bool { return strings.Contains(w, "Limitation discarded") }):
@@ -148,8 +139,20 @@ func refused(err error) bool {
 	return errdefs.IsNotFound(err) || errdefs.IsInvalidArgument(err) || errdefs.IsPermissionDenied(err) || errdefs.IsInternal(err)
 }
 
-// MissingImage is the error for an image that the engine does not have. Nothing is ever pulled.
-func MissingImage(image string) error {
+func checkImage(ctx context.Context, image string) error {
+	engine, err := Connect(ctx)
+	if err != nil {
+		return err
+	}
+	defer engine.Close()
+	if _, err = engine.ImageInspect(ctx, image); errdefs.IsNotFound(err) {
+		return missingImage(image)
+	}
+	return err
+}
+
+// missingImage is the error for an image that the engine does not have. Nothing is ever pulled.
+func missingImage(image string) error {
 	return fmt.Errorf("the engine has no image %q; get it first with `docker pull`, `docker build` or `docker load`", image)
 }
 

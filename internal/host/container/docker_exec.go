@@ -27,7 +27,6 @@ import (
 
 type dockerNode struct {
 	process
-	copier
 	runtime *docker
 	id      string
 }

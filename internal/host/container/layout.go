@@ -3,6 +3,7 @@
 package container
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -100,10 +101,8 @@ func writeEtc(shared string, hosts []Host) error {
 		}
 		table.WriteString("\n")
 	}
-	files := map[string][]byte{"hosts": []byte(table.String())}
-	for name, text := range writtenEtc {
-		files[name] = []byte(text)
-	}
+	files := maps.Clone(writtenEtc)
+	files["hosts"] = table.String()
 	for _, name := range copiedEtc {
 		text, err := os.ReadFile("/etc/" + name)
 		if errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) {
@@ -112,7 +111,7 @@ func writeEtc(shared string, hosts []Host) error {
 		if err != nil {
 			return fmt.Errorf("copy /etc/%s: %w", name, err)
 		}
-		files[name] = text
+		files[name] = string(text)
 	}
 	// Programs that drop to another user must read these, whatever the umask.
 	folder := filepath.Join(shared, sharedEtc)
@@ -121,10 +120,7 @@ func writeEtc(shared string, hosts []Host) error {
 	}
 	for name, text := range files {
 		path := filepath.Join(folder, name)
-		if err := os.WriteFile(path, text, 0o644); err != nil {
-			return err
-		}
-		if err := os.Chmod(path, 0o644); err != nil {
+		if err := cmp.Or(os.WriteFile(path, []byte(text), 0o644), os.Chmod(path, 0o644)); err != nil {
 			return err
 		}
 	}

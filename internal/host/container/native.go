@@ -69,8 +69,6 @@ func keepFilesPrivate() error {
 	return err
 }
 
-func (r *native) Name() string { return Native }
-
 // Parallelism is bounded because the kernel makes namespaces under global locks.
 func (r *native) Parallelism() int { return min(runtime.NumCPU(), 8) }
 
@@ -78,11 +76,11 @@ func (r *native) Start(ctx context.Context, spec Spec) (Node, error) {
 	if spec.Image != "" {
 		return nil, errImageNeedsDocker
 	}
-	if err := errors.Join(ctx.Err(), spec.Check()); err != nil {
+	if err := errors.Join(ctx.Err(), spec.check()); err != nil {
 		return nil, err
 	}
 	n := &nativeNode{process: process{name: spec.Name, shared: r.options.Dir.Shared()}, runtime: r, spec: spec}
-	n.copier = copier{node: spec.Name, program: []string{entry.ProgramPath}, exec: n.Exec}
+	n.program, n.exec = []string{entry.ProgramPath}, n.Exec
 	n.furnish = sync.OnceValue(n.mountKernelFiles)
 
 	log, err := os.OpenFile(n.logPath(), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
@@ -99,7 +97,7 @@ func (r *native) Start(ctx context.Context, spec Spec) (Node, error) {
 		defer tree.tree.Close()
 		b.mounts = append(b.mounts, tree)
 	}
-	if spec.CPUs != 0 || spec.Memory != 0 {
+	if spec.hasLimits() {
 		host, err := r.cgroups()
 		if err == nil {
 			n.cgroups, err = host.create(r.options.Dir, spec)
@@ -154,7 +152,6 @@ func (r *native) Close(func(done, total int)) error {
 
 type nativeNode struct {
 	process
-	copier
 	runtime *native
 	spec    Spec
 	cgroups []string

@@ -26,6 +26,9 @@ type process struct {
 	pid    int
 	shared string // the run's shared folder, on the host
 	ended  atomic.Bool
+
+	program []string                                           // starts the node program inside the node
+	exec    func(context.Context, execio.Command) (int, error) // the node's Exec
 }
 
 func (p *process) PID() int { return p.pid }
@@ -75,29 +78,23 @@ func (p *process) within(kinds []string, work func() error) error {
 	})
 }
 
-// copier copies files by running the node program in the node. Paths and links
-// then mean what they mean to the node, and cannot lead to the host's files.
-type copier struct {
-	node    string
-	program []string
-	exec    func(context.Context, execio.Command) (int, error)
+func (p *process) CopyIn(ctx context.Context, dir string, archive io.Reader) error {
+	return p.copy(ctx, entry.JobUnpack, dir, execio.Command{Stdin: archive})
 }
 
-func (c copier) CopyIn(ctx context.Context, dir string, archive io.Reader) error {
-	return c.copy(ctx, entry.JobUnpack, dir, execio.Command{Stdin: archive})
+func (p *process) CopyOut(ctx context.Context, path string, archive io.Writer) error {
+	return p.copy(ctx, entry.JobPack, path, execio.Command{Stdout: archive})
 }
 
-func (c copier) CopyOut(ctx context.Context, path string, archive io.Writer) error {
-	return c.copy(ctx, entry.JobPack, path, execio.Command{Stdout: archive})
-}
-
-func (c copier) copy(ctx context.Context, job, path string, command execio.Command) error {
+// copy runs the node program in the node. Paths and links then mean what they
+// mean to the node, and cannot lead to the host's files.
+func (p *process) copy(ctx context.Context, job, path string, command execio.Command) error {
 	var complaint bytes.Buffer
-	command.Args = slices.Concat(c.program, []string{entry.Word, job, path})
+	command.Args = slices.Concat(p.program, []string{entry.Word, job, path})
 	command.Stderr = &complaint
-	code, err := c.exec(ctx, command)
+	code, err := p.exec(ctx, command)
 	if err == nil && code != 0 {
-		err = fmt.Errorf("in %s: %s", c.node, cmp.Or(strings.TrimSpace(complaint.String()), fmt.Sprintf("the copy ended with code %d", code)))
+		err = fmt.Errorf("in %s: %s", p.name, cmp.Or(strings.TrimSpace(complaint.String()), fmt.Sprintf("the copy ended with code %d", code)))
 	}
 	return err
 }

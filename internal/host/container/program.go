@@ -37,11 +37,12 @@ func FindProgram(ctx context.Context) (Program, error) {
 		return Program{}, fmt.Errorf("find the running binary: %w", err)
 	}
 	small := filepath.Join(filepath.Dir(self), smallProgram)
-	switch owner, err := ownerOf(small); {
-	case err != nil:
+	owner, err := ownerOf(small)
+	if err != nil {
 		return Program{self, fmt.Sprintf("there is no %s", small)}, nil
-	case !ownedBy(self, owner):
-		// In a folder such as /tmp anyone could have put it there.
+	}
+	// In a folder such as /tmp anyone could have put it there.
+	if ours, err := ownerOf(self); err != nil || ours != owner {
 		return Program{self, fmt.Sprintf("%s has another owner", small)}, nil
 	}
 	if err := holdsAgent(ctx, small, entry.Identify()); err != nil {
@@ -56,11 +57,6 @@ func ownerOf(path string) (uint32, error) {
 		return 0, err
 	}
 	return info.Sys().(*syscall.Stat_t).Uid, nil
-}
-
-func ownedBy(path string, user uint32) bool {
-	owner, err := ownerOf(path)
-	return err == nil && owner == user
 }
 
 // holdsAgent asks a program who it is.

@@ -3,6 +3,7 @@
 package container
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"os"
@@ -73,8 +74,23 @@ func (s Spec) mounts() []Mount {
 
 func (s Spec) hostname() string { return s.Name[:min(len(s.Name), 63)] }
 
-// Check refuses a node that neither runtime could give what it asks for.
-func (s Spec) Check() error {
+// CheckOn reports why a runtime could not start the node, without starting it.
+func (s Spec) CheckOn(ctx context.Context, runtime string) error {
+	switch err := s.check(); {
+	case err != nil:
+		return err
+	case runtime == Native && s.hasLimits():
+		return checkLimits(s)
+	case runtime == Docker && s.Image != "":
+		return checkImage(ctx, s.Image)
+	}
+	return nil
+}
+
+func (s Spec) hasLimits() bool { return s.CPUs != 0 || s.Memory != 0 }
+
+// check refuses a node that neither runtime could give what it asks for.
+func (s Spec) check() error {
 	if s.CPUs != 0 && !(s.CPUs >= minCPUs && s.CPUs <= float64(runtime.NumCPU())) {
 		return fmt.Errorf("cpus is %g; write a number from %g to this host's %d", s.CPUs, minCPUs, runtime.NumCPU())
 	}

@@ -30,7 +30,7 @@ func TestMountsThatLeadToTheHostAreRefused(t *testing.T) {
 		{data, "/proc/sys", false}:                    "would hide",
 		{data, "data", false}:                         "absolute",
 	} {
-		if err := (Spec{Mounts: []Mount{mount}}).Check(); !strings.Contains(fmt.Sprint(err), want) {
+		if err := (Spec{Mounts: []Mount{mount}}).check(); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%+v: got %v, want %q", mount, err, want)
 		}
 	}

@@ -54,7 +54,7 @@ func (p *process) run(ctx context.Context, command execio.Command, start launch)
 
 	go ends.feed(command)
 	if command.TTY {
-		resizer.Go(func() { ends.followSizes(ctx, command.Resize) })
+		resizer.Go(func() { command.FollowResizes(ctx, ends.resize) })
 	}
 	for from, to := range ends.outputs {
 		relays.Go(func() {
@@ -123,7 +123,7 @@ func (p *process) openTerminal(command execio.Command) (*stdio, error) {
 		return nil, fmt.Errorf("open a terminal in %s: %w", p.name, err)
 	}
 	ends := &stdio{master, map[*os.File]io.Writer{master: command.Stdout}, [3]*os.File{slave, slave, slave}}
-	ends.resize(command.Size)
+	_ = ends.resize(command.Size) // the command can run without a size
 	return ends, nil
 }
 
@@ -140,22 +140,8 @@ func (s *stdio) feed(command execio.Command) {
 	}
 }
 
-func (s *stdio) followSizes(ctx context.Context, sizes <-chan execio.Size) {
-	for {
-		select {
-		case size, open := <-sizes:
-			if !open {
-				return
-			}
-			s.resize(size)
-		case <-ctx.Done():
-			return
-		}
-	}
-}
-
-func (s *stdio) resize(size execio.Size) {
-	_ = control(s.input, func(fd int) error {
+func (s *stdio) resize(size execio.Size) error {
+	return control(s.input, func(fd int) error {
 		return unix.IoctlSetWinsize(fd, unix.TIOCSWINSZ, &unix.Winsize{Row: size.Rows, Col: size.Cols})
 	})
 }

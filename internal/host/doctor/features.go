@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/containerd/errdefs"
 	"golang.org/x/sys/unix"
 
 	"github.com/phoenix-testbed/testbed/internal/host/container"
@@ -75,27 +74,8 @@ func checkGroups(ctx context.Context, runtime string, groups []scenario.NodeGrou
 		for _, mount := range group.Mounts {
 			spec.Mounts = append(spec.Mounts, container.Mount(mount))
 		}
-		err := spec.Check()
-		switch {
-		case err != nil:
-		case runtime == container.Native:
-			err = container.CheckLimits(spec)
-		case spec.Image != "":
-			err = checkImage(ctx, spec.Image)
-		}
+		err := spec.CheckOn(ctx, runtime)
 		report = append(report, judge("nodes "+strings.Join(group.Match, ", "), "their settings can be applied", err))
 	}
 	return report
-}
-
-func checkImage(ctx context.Context, image string) error {
-	engine, err := container.Connect(ctx)
-	if err != nil {
-		return err
-	}
-	defer engine.Close()
-	if _, err = engine.ImageInspect(ctx, image); errdefs.IsNotFound(err) {
-		return container.MissingImage(image)
-	}
-	return err
 }

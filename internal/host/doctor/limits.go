@@ -5,6 +5,7 @@ package doctor
 import (
 	"fmt"
 	"math/bits"
+	"slices"
 
 	"github.com/phoenix-testbed/testbed/internal/host/container"
 )
@@ -58,11 +59,9 @@ func (h host) sysctlLimit(name string, need int64, short Level) limit {
 }
 
 func checkLimits(h host, run demand) Report {
-	var report Report
-	for _, group := range [][]limit{{h.memory(run)}, h.fileLimits(run), h.taskLimits(run), h.namespaceLimits(run), h.networkLimits(run)} {
-		for _, l := range group {
-			report = append(report, l.finding())
-		}
+	report := Report{h.memory(run).finding()}
+	for _, l := range slices.Concat(h.fileLimits(run), h.taskLimits(run), h.namespaceLimits(run), h.networkLimits(run)) {
+		report = append(report, l.finding())
 	}
 	return report
 }

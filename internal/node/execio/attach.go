@@ -41,7 +41,9 @@ func Attach(ctx context.Context, conn io.ReadWriteCloser, command Command) (int,
 			}
 		}()
 	}
-	senders.Go(func() { sendSizes(ctx, s, command.Resize) })
+	senders.Go(func() {
+		command.FollowResizes(ctx, func(size Size) error { return sendJSON(s, kindResize, size) })
+	})
 
 	code, err := receiveOutput(s, command, unread)
 	if err != nil && ctx.Err() != nil {
@@ -72,19 +74,6 @@ func sendInput(ctx context.Context, s *stream, stdin io.Reader, unread chan<- st
 		}
 		if err != nil {
 			return err
-		}
-	}
-}
-
-func sendSizes(ctx context.Context, s *stream, sizes <-chan Size) {
-	for {
-		select {
-		case size, open := <-sizes:
-			if !open || sendJSON(s, kindResize, size) != nil {
-				return
-			}
-		case <-ctx.Done():
-			return
 		}
 	}
 }

@@ -2,7 +2,10 @@
 // byte stream.
 package execio
 
-import "io"
+import (
+	"context"
+	"io"
+)
 
 // Size is the size of a terminal, in characters.
 type Size struct {
@@ -24,4 +27,19 @@ type Command struct {
 	TTY    bool
 	Size   Size
 	Resize <-chan Size
+}
+
+// FollowResizes passes each new size of the terminal to resize, until ctx ends,
+// Resize is closed or resize fails.
+func (c Command) FollowResizes(ctx context.Context, resize func(Size) error) {
+	for {
+		select {
+		case size, open := <-c.Resize:
+			if !open || resize(size) != nil {
+				return
+			}
+		case <-ctx.Done():
+			return
+		}
+	}
 }

@@ -147,16 +147,13 @@ func (d *Dir) isNode(pid int) bool {
 
 func removeCgroup(ctx context.Context, path string) error {
 	err := poll(ctx, func() (bool, error) {
-		switch err := unix.Rmdir(path); {
-		case errors.Is(err, unix.EBUSY): // its processes are still dying
+		err := unix.Rmdir(path)
+		if errors.Is(err, unix.EBUSY) { // its processes are still dying
 			return false, nil
-		case errors.Is(err, unix.ENOENT):
-			return true, nil
-		default:
-			return true, err
 		}
+		return true, err
 	})
-	if err != nil {
+	if err != nil && !errors.Is(err, unix.ENOENT) {
 		return fmt.Errorf("remove the cgroup %s: %w", path, err)
 	}
 	return nil
