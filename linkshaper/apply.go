@@ -20,7 +20,7 @@ type Change struct {
 // reach the kernel. It goes on after an error; giving the state again retries.
 func (n *Network) Apply(changes []Change) error {
 	var errs []error
-	work := n.takeUnsettled()
+	work := n.takeBurstPending()
 	for _, change := range changes {
 		if change.Link == nil {
 			errs = append(errs, errors.New("a change names no link"))
@@ -66,19 +66,19 @@ func (g *portGroups) add(p *port) {
 	}
 }
 
-func (n *Network) takeUnsettled() (work portGroups) {
+func (n *Network) takeBurstPending() (work portGroups) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	for p := range n.unsettled {
+	for p := range n.burstPending {
 		work.add(p)
 	}
-	clear(n.unsettled)
+	clear(n.burstPending)
 	return work
 }
 
 var errRemoved = errors.New("the link has been removed")
 
-// want gives a port a state, and reports whether the kernel has to be told.
+// want records the state that a port should have, and reports whether the kernel has to be told.
 func (p *port) want(state State) (differs bool, err error) {
 	p.ns.mu.Lock()
 	defer p.ns.mu.Unlock()
@@ -91,11 +91,12 @@ func (p *port) want(state State) (differs bool, err error) {
 	return switches || p.stack != p.wanted, nil
 }
 
-// wantsOn needs ns.mu. Switching an interface off is slow, and drops its
-// packets, routes and neighbours. Only a routing daemon needs it.
+// wantsOn reports whether the interface should be switched on. It needs ns.mu.
+// Switching one off is slow, and drops its packets, routes and neighbours, so a
+// link that is down stays on unless a routing daemon has to see it.
 func (p *port) wantsOn() bool { return p.up || !p.ns.network.config.RoutingDaemon }
 
-// update tells the kernel what the ports want.
+// update brings the kernel to the ports' wanted state.
 func (ns *Namespace) update(ports []*port) []error {
 	ns.mu.Lock()
 	defer ns.mu.Unlock()
@@ -187,7 +188,7 @@ func (ns *Namespace) shrinkBursts(ports []*port) (errs []error) {
 	defer n.mu.Unlock()
 	for _, p := range waiting {
 		if p.stack != p.wanted {
-			n.unsettled[p] = struct{}{}
+			n.burstPending[p] = struct{}{}
 		}
 	}
 	return errs

@@ -48,7 +48,8 @@ func (ns *Namespace) audit() (errs []error) {
 	return errs
 }
 
-// auditInterface needs ns.mu. These ioctls cost a fraction of listing the interfaces, and take no lock.
+// auditInterface needs ns.mu. These ioctls cost a fraction of listing the interfaces
+// with the netlink library, and do not take the kernel's lock on network configuration.
 func (p *port) auditInterface() error {
 	var query unix.Ifreq
 	ask := func(what uint) error { return unix.IoctlIfreq(int(p.ns.control), what, &query) }

@@ -8,7 +8,7 @@ package linkshaper
 type backend interface {
 	// attach runs inside the namespace.
 	attach(ns *Namespace) (shaper, error)
-	// stats leaves out what the interfaces count. Its error is a failure of the back end.
+	// stats leaves out the drops that interfaces count. An error means that the back end has failed.
 	stats() (Stats, error)
 	resetLateness()
 	warnings() []string
@@ -20,7 +20,7 @@ type shaper interface {
 	// hook readies new ports, and unhook undoes that. The caller does not hold ns.mu.
 	hook(ports []*port) error
 	unhook(p *port) error
-	// canUnhook reports whether unhook would spare the packets of other links.
+	// canUnhook reports whether unhook would now drop no packets of other links.
 	canUnhook() bool
 	// shape puts into effect what needs no qdisc, and returns the qdiscs for the rest. It needs ns.mu.
 	shape(p *port, s setting) stack

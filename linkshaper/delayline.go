@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// delayLine is the thread of the Queue back end. It hears of the packets that
+// delayLine is the thread of the Queue back end. It is told of the packets that
 // every namespace has queued, and releases each when it is due. It takes no
 // lock and allocates nothing for a packet, so that the rest of the program cannot hold it up.
 type delayLine struct {
@@ -32,19 +32,19 @@ type delayLine struct {
 
 	// Owned by the thread.
 	random  *rand.Rand
-	inbox   *inbox
+	reader  *batchReader
 	frames  frameStore
 	held    heldPackets
 	serial  uint64
-	lead    time.Duration // how long the thread takes to wake, and so how early it asks to
-	touched []*packetQueue
+	lead    time.Duration  // how long the thread takes to wake, and so how early it asks to
+	touched []*packetQueue // those with verdicts to send in this round
 }
 
 const (
 	maxLead  = 250 * time.Microsecond
 	leadStep = 2 * time.Microsecond
-	// maxCredit bounds the lateness that one hop makes up for the hop before.
-	maxCredit = time.Millisecond
+	// maxCatchUp bounds the lateness that one hop makes up for the hop before.
+	maxCatchUp = time.Millisecond
 	// maxRound bounds the packets released between two reads. Their notices
 	// must fit the next hop's socket buffer, which a user namespace keeps small.
 	maxRound = 64
@@ -55,13 +55,13 @@ func startDelayLine(seed uint64, frameBytes uint32) (*delayLine, error) {
 	if err != nil {
 		return nil, explain("start the delay thread", "", err)
 	}
-	d := &delayLine{poller: poller, done: make(chan struct{}), random: rand.New(rand.NewPCG(seed, 0)), inbox: newInbox(int(frameBytes))}
+	d := &delayLine{poller: poller, done: make(chan struct{}), random: rand.New(rand.NewPCG(seed, 0)), reader: newBatchReader(int(frameBytes))}
 	d.frames.frameBytes = int(frameBytes)
 	d.queues.Store(new([]*packetQueue))
 	go func() {
 		defer close(d.done)
 		onOwnThread(func() bool {
-			restore := hurry()
+			restore := raisePriority()
 			if err := d.run(); err != nil {
 				d.failure.Store(new(fmt.Errorf("the delay thread has stopped: %w", err)))
 			}
@@ -108,7 +108,7 @@ func (d *delayLine) run() error {
 		}
 		now := d.poller.now()
 		if len(ready) == 0 && alarm != 0 && now >= alarm {
-			d.learnLead(now - alarm)
+			d.updateLead(now - alarm)
 		}
 		if err := errors.Join(d.receive(ready, now), d.releaseAll()); err != nil {
 			return err
@@ -117,8 +117,9 @@ func (d *delayLine) run() error {
 	return nil
 }
 
-// learnLead follows the median, which a rare long stall does not move.
-func (d *delayLine) learnLead(wakeUp time.Duration) {
+// updateLead moves the lead by at most one step, so that it follows the median
+// time to wake, which a rare long stall does not move.
+func (d *delayLine) updateLead(wakeUp time.Duration) {
 	d.lead += min(max(wakeUp-d.lead, -leadStep), leadStep)
 	d.lead = min(d.lead, maxLead)
 }
@@ -126,9 +127,9 @@ func (d *delayLine) learnLead(wakeUp time.Duration) {
 // releaseAll releases rounds of packets until none is due.
 //
 // The kernel forwards a released packet to the next hop's queue before the
-// verdict's system call returns. What is found there at once is therefore dated
-// back to when the round was due, and the error of one hop is made up for on
-// the next, instead of adding up along the path.
+// verdict's system call returns. A packet found there at once is therefore treated
+// as having arrived when the round was due. So the next hop makes up for this one's
+// lateness, which would otherwise add up along the path.
 func (d *delayLine) releaseAll() error {
 	for !d.stopping.Load() {
 		now := d.poller.now()
@@ -143,7 +144,7 @@ func (d *delayLine) releaseAll() error {
 		if err != nil {
 			return err
 		}
-		if err := d.receive(ready, max(due, d.poller.now()-maxCredit)); err != nil {
+		if err := d.receive(ready, max(due, d.poller.now()-maxCatchUp)); err != nil {
 			return err
 		}
 	}
@@ -185,13 +186,13 @@ func (d *delayLine) receive(ready []int32, arrival time.Duration) error {
 	queues := *d.queues.Load()
 	for _, position := range ready {
 		q := queues[position]
-		for reads, count := 0, inboxSize; reads < maxReads && count == inboxSize; reads++ {
+		for reads, count := 0, batchSize; reads < maxReads && count == batchSize; reads++ {
 			var err error
-			if count, err = d.inbox.read(q.socket); err != nil {
+			if count, err = d.reader.read(q.socket); err != nil {
 				return fmt.Errorf("read the netfilter queue: %w", err)
 			}
 			for i := range count {
-				for m := range messages(d.inbox.datagram(i)) {
+				for m := range messages(d.reader.datagram(i)) {
 					d.handle(q, m, arrival)
 				}
 			}
@@ -201,21 +202,21 @@ func (d *delayLine) receive(ready []int32, arrival time.Duration) error {
 }
 
 func (d *delayLine) handle(q *packetQueue, m message, arrival time.Duration) {
-	gates := *q.gates.Load()
+	schedulers := *q.schedulers.Load()
 	switch m.kind {
 	case unix.NLMSG_ERROR:
 		// The packet was gone. The kernel empties the queue when an interface is
 		// switched off, as asked, but also when someone removes a firewall chain.
-		if gates[int32(m.sequence)].isUp() {
+		if schedulers[int32(m.sequence)].isUp() {
 			d.drops.Add(1)
 		}
 	case nfqPacket:
-		n := parseNotice(m.body)
+		n := parseQueuedPacket(m.body)
 		if missed := n.id - q.lastID - 1; missed != 0 {
 			d.drops.Add(uint64(missed))
 		}
 		q.lastID = n.id
-		due, lost := gates[n.index].admit(n.outgoing, arrival, d.random)
+		due, lost := schedulers[n.index].admit(n.outgoing, arrival, d.random)
 		if due > time.Duration(q.lastDue.Load()) {
 			q.lastDue.Store(int64(due))
 		}
@@ -233,7 +234,7 @@ func (d *delayLine) handle(q *packetQueue, m message, arrival time.Duration) {
 func (d *delayLine) holdFrame(q *packetQueue, logged loggedFrame, arrival time.Duration) {
 	d.drops.Add(uint64(logged.sequence - q.nextFrame))
 	q.nextFrame = logged.sequence + 1
-	due, lost := (*q.gates.Load())[logged.index].admit(true, arrival, d.random)
+	due, lost := (*q.schedulers.Load())[logged.index].admit(true, arrival, d.random)
 	if lost {
 		return
 	}
@@ -251,10 +252,10 @@ func (d *delayLine) holdFrame(q *packetQueue, logged loggedFrame, arrival time.D
 
 func (d *delayLine) releaseFrame(packet heldPacket) {
 	q := packet.queue
-	if !q.send(packet.index, packet.frame) && (*q.gates.Load())[packet.index].isUp() {
+	if !q.send(packet.index, packet.frame) && (*q.schedulers.Load())[packet.index].isUp() {
 		d.drops.Add(1)
 	}
-	d.frames.giveBack(packet.frame)
+	d.frames.recycle(packet.frame)
 }
 
 type heldPacket struct {

@@ -111,7 +111,7 @@ func (s *frameStore) keep(logged loggedFrame) *frame {
 	return f
 }
 
-func (s *frameStore) giveBack(f *frame) { f.next, s.unused = s.unused, f }
+func (s *frameStore) recycle(f *frame) { f.next, s.unused = s.unused, f }
 
 // openSender makes sure of the namespace's packet socket, which receives nothing.
 func (q *packetQueue) openSender() error {

@@ -112,7 +112,7 @@ func (n *Network) newLink(spec LinkSpec) *Link {
 }
 
 func createVeth(a, b *port) error {
-	// Moving an interface between namespaces takes milliseconds, so each end is born in its own.
+	// Moving an interface between namespaces takes milliseconds, so each end is created in its own.
 	return b.ns.withFD(func(fd int) error {
 		peer := nested(nl.VETH_INFO_PEER, append(b.vethEnd(), uint32Attr(unix.IFLA_NET_NS_FD, uint32(fd)))...)
 		return a.ns.do(request{

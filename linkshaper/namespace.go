@@ -44,7 +44,7 @@ type Namespace struct {
 	// mu guards the rest, and the ports. Nobody holds two namespaces' locks.
 	// The maps record only what the kernel has accepted.
 	mu        sync.Mutex
-	control   socket
+	control   socket             // for interfaces, qdiscs and routes
 	ports     map[int32]*port    // by interface index
 	routes    map[routeKey]int32 // the interface index, or 0 for unreachable
 	hasDevice bool
@@ -127,7 +127,8 @@ func (ns *Namespace) do(requests ...request) error {
 	return ns.wrap(ns.control.do(requests...))
 }
 
-// withFD lends f a descriptor of the namespace. None is kept, since descriptors are scarce.
+// withFD calls f with a descriptor of the namespace. None is kept, since a large
+// network comes near the limit on open files.
 func (ns *Namespace) withFD(f func(fd int) error) error {
 	ns.mu.Lock()
 	fd, err := unix.IoctlRetInt(int(ns.control), unix.SIOCGSKNS)
@@ -172,7 +173,7 @@ func family(addr netip.Addr) int {
 	return unix.AF_INET6
 }
 
-// addressRequest gives an interface an address, and a route to what lies on its link.
+// addressRequest gives an interface an address, and a route to onLink, which is its subnet or its peer.
 func addressRequest(index int32, local netip.Addr, onLink netip.Prefix) request {
 	header := nl.NewIfAddrmsg(family(local))
 	header.Index, header.Prefixlen, header.Flags = uint32(index), uint8(onLink.Bits()), unix.IFA_F_NODAD

@@ -42,11 +42,11 @@ func (netemShaper) close()             {}
 func (n netemShaper) shape(_ *port, s setting) stack {
 	rate := n.config.bucketFor(s.out)
 	// A frame that is lost on a wire has used its share of the rate and the buffer.
-	// netem loses it before the limiter, which therefore gets only the survivors' share.
+	// netem loses it before the limiter, so the limiter is scaled to the share that is left.
 	if s.out.Loss > 0 && s.out.Loss < 1 {
 		rate = rate.scaled(1-s.out.Loss, 2*n.config.frameBytes())
 	}
-	split := bucket{bytesPerSecond: boundless / 2, burstBytes: largestPacketBytes, packetBytes: rate.packetBytes, limitBytes: largestPacketBytes}
+	split := bucket{bytesPerSecond: unlimitedRate / 2, burstBytes: largestPacketBytes, packetBytes: rate.packetBytes, limitBytes: largestPacketBytes}
 	rate.packetBytes = largestPacketBytes
 	return stack{
 		splitter: {handle: splitterHandle, parent: netlink.HANDLE_ROOT, bucket: split},
@@ -85,6 +85,7 @@ func (c Config) netemFor(shape Shape, up bool) netemSetting {
 // Attributes that the netlink library does not name.
 const netemLatency64, netemJitter64, netemSlot = 10, 11, 12
 
+// options is encoded by hand: the library gives delay and jitter only as 32 bits of ticks.
 func (s netemSetting) options() part {
 	fixed := nl.TcNetemQopt{Limit: s.limitPackets, Loss: s.loss}
 	return nested(nl.TCA_OPTIONS,
@@ -93,7 +94,7 @@ func (s netemSetting) options() part {
 		uint64Attr(netemJitter64, uint64(s.jitter)),
 		// With any rate set, netem lets no packet overtake when the delay shrinks or varies.
 		nl.NewRtAttr(nl.TCA_NETEM_RATE, append(nl.Uint32Attr(math.MaxUint32), make([]byte, 12)...)),
-		uint64Attr(nl.TCA_NETEM_RATE64, boundless))
+		uint64Attr(nl.TCA_NETEM_RATE64, unlimitedRate))
 }
 
 // matches compares the options that the kernel reports.
@@ -117,5 +118,5 @@ func (s netemSetting) matches(options []byte) bool {
 			return false
 		}
 	}
-	return found == s && rate == boundless && fixed.Duplicate == 0
+	return found == s && rate == unlimitedRate && fixed.Duplicate == 0
 }

@@ -23,16 +23,16 @@ type Network struct {
 	// them, and is slow to notice carrier changes if both ends share one.
 	lastIndex atomic.Int32
 
-	mu         sync.Mutex
-	namespaces []*Namespace
-	unsettled  map[*port]struct{} // see Namespace.shrinkBursts
+	mu           sync.Mutex
+	namespaces   []*Namespace
+	burstPending map[*port]struct{} // ports whose burst has yet to shrink; see Namespace.shrinkBursts
 
 	// spareMu is taken before any other lock.
 	spareMu sync.Mutex
 	spare   []*Link // removed, but their interfaces are left; see RemoveLinks
 }
 
-// Above the interfaces that the kernel or a container runtime has put there.
+// firstIndex is above the interfaces that the kernel or a container runtime has put there.
 const firstIndex = 1000
 
 // Open probes the kernel in scratch namespaces and returns an empty network.
@@ -55,7 +55,7 @@ func Open(config Config) (*Network, error) {
 
 func newNetwork(config Config, choice candidate, tcp congestionControl) (n *Network, err error) {
 	config.Backend = choice.backend
-	n = &Network{config: config, tcp: tcp, unsettled: map[*port]struct{}{}}
+	n = &Network{config: config, tcp: tcp, burstPending: map[*port]struct{}{}}
 	n.lastIndex.Store(firstIndex)
 	if n.backend, err = startBackend(config, choice.egress); err != nil {
 		return nil, err

@@ -26,7 +26,8 @@ const (
 	queueNumber   = linkGroup
 )
 
-// A notice that finds the buffer full costs its packet, which shows as a gap in the numbers.
+// queueBufferBytes is the socket's room for notices. When it is full the kernel
+// drops the packet, which shows as a gap in the packets' IDs.
 const queueBufferBytes = 8 << 20
 
 // enlarge asks for queueBufferBytes. In a user namespace net.core.rmem_max caps it.
@@ -56,14 +57,14 @@ func (q *packetQueue) bind() error {
 	}})
 }
 
-// notice tells of a queued packet.
-type notice struct {
+// queuedPacket is the kernel's notice of a packet that waits for a verdict.
+type queuedPacket struct {
 	id       uint32
 	index    int32
 	outgoing bool
 }
 
-func parseNotice(body []byte) (n notice) {
+func parseQueuedPacket(body []byte) (n queuedPacket) {
 	for kind, value := range attributes(body[nfHeaderBytes:]) {
 		switch {
 		case kind == nfqaPacketHeader:
@@ -77,7 +78,7 @@ func parseNotice(body []byte) (n notice) {
 	return n
 }
 
-// addVerdict is written out by hand, since it runs for each packet on each hop.
+// addVerdict runs for each packet on each hop, so it encodes by hand: the library allocates.
 // The links of a namespace share its queue, so a verdict names a single packet.
 // An error about it comes back with the interface index as its sequence number.
 func (q *packetQueue) addVerdict(id uint32, index int32, verdict uint32) {

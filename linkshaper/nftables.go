@@ -12,11 +12,12 @@ import (
 )
 
 // This file encodes nftables messages. The nftables library cannot choose its
-// socket's address, by which Audit tells our changes from those of others.
+// socket's address, by which Audit tells our changes from those of others, and
+// has no fwd expression.
 
 const (
 	tableName = "linkshaper"
-	// ownAddresses is the upper half of the netlink addresses from which we change tables.
+	// ownAddresses is the upper 16 bits of the netlink addresses from which we change tables.
 	// The kernel hands out only process ids, which are smaller, and negative numbers.
 	ownAddresses = linkGroup
 )

@@ -61,7 +61,7 @@ func (p *poller) interrupt() {
 	_, _ = unix.Write(p.stop, native.AppendUint64(nil, 1)) // fails only when the counter is full
 }
 
-// now starts well above zero, which stands for no time at all.
+// now starts at an hour, so that zero can stand for "no time".
 func (p *poller) now() time.Duration { return time.Hour + time.Since(p.start) }
 
 // wait returns the tags of the readable sockets, or none once the alarm has
@@ -112,35 +112,35 @@ func writeNow(s socket, data []byte) error {
 	return nil
 }
 
-const inboxSize = 64
+const batchSize = 64
 
-// inbox reads many datagrams with one recvmmsg.
-type inbox struct {
-	headers [inboxSize]struct {
+// batchReader reads many datagrams with one recvmmsg, which x/sys/unix lacks, into buffers that it reuses.
+type batchReader struct {
+	headers [batchSize]struct {
 		unix.Msghdr
 		length uint32
 	}
-	vectors [inboxSize]unix.Iovec
-	buffers [inboxSize][]byte
+	vectors [batchSize]unix.Iovec
+	buffers [batchSize][]byte
 }
 
-// newInbox makes room for a copied frame, and for a batch of nftables' notifications.
-func newInbox(frameBytes int) *inbox {
+// newBatchReader makes room for a copied frame, and for a batch of nftables' notifications.
+func newBatchReader(frameBytes int) *batchReader {
 	const headerBytes, batchBytes = 512, 8192
-	in := &inbox{}
-	for i := range inboxSize {
-		in.buffers[i] = make([]byte, max(frameBytes, batchBytes)+headerBytes)
-		in.vectors[i].Base = &in.buffers[i][0]
-		in.vectors[i].SetLen(len(in.buffers[i]))
-		in.headers[i].Iov = &in.vectors[i]
-		in.headers[i].SetIovlen(1)
+	r := &batchReader{}
+	for i := range batchSize {
+		r.buffers[i] = make([]byte, max(frameBytes, batchBytes)+headerBytes)
+		r.vectors[i].Base = &r.buffers[i][0]
+		r.vectors[i].SetLen(len(r.buffers[i]))
+		r.headers[i].Iov = &r.vectors[i]
+		r.headers[i].SetIovlen(1)
 	}
-	return in
+	return r
 }
 
 // read returns how many datagrams were waiting.
-func (in *inbox) read(s socket) (int, error) {
-	count, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s), uintptr(unsafe.Pointer(&in.headers[0])), inboxSize, unix.MSG_DONTWAIT, 0, 0)
+func (r *batchReader) read(s socket) (int, error) {
+	count, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s), uintptr(unsafe.Pointer(&r.headers[0])), batchSize, unix.MSG_DONTWAIT, 0, 0)
 	switch errno {
 	case 0:
 		return int(count), nil
@@ -150,4 +150,4 @@ func (in *inbox) read(s socket) (int, error) {
 	return 0, errno
 }
 
-func (in *inbox) datagram(i int) []byte { return in.buffers[i][:in.headers[i].length] }
+func (r *batchReader) datagram(i int) []byte { return r.buffers[i][:r.headers[i].length] }

@@ -17,13 +17,13 @@ import (
 
 // port is one end of a link: an interface in a namespace.
 type port struct {
-	ns    *Namespace
-	link  *Link
-	index int32
-	name  string
-	isB   bool
-	peer  netip.Addr // the IPv4 address of the node at the other end
-	gate  gate       // used by the Queue back end
+	ns        *Namespace
+	link      *Link
+	index     int32
+	name      string
+	isB       bool
+	peer      netip.Addr // the IPv4 address of the node at the other end
+	scheduler scheduler  // used by the Queue back end
 
 	// Set while the link is made.
 	hooked    bool            // see shaper.hook
@@ -32,9 +32,9 @@ type port struct {
 	// Guarded by ns.mu.
 	up              bool   // the link
 	switchedOn      bool   // the interface
-	switched        bool   // on or off, since its drops were last read
-	stack, wanted   stack  // they differ after a failure, and until a lower rate has settled
-	largeUntilBytes uint64 // the count of bytes sent by which the packets from before a lower rate have left
+	switched        bool   // whether it went on or off since its drops were last read
+	stack, wanted   stack  // in the kernel, and asked for; they differ after a failure, and until the burst has shrunk
+	largeUntilBytes uint64 // once the port has sent this many bytes, the large packets from before a lower rate have left
 	drops           uint64
 }
 
@@ -167,7 +167,7 @@ func (p *port) isStarting() (starting bool, err error) {
 	defer p.ns.mu.Unlock()
 	get := request{what: "read the interface", kind: unix.RTM_GETLINK, flags: unix.NLM_F_ACK, parts: []part{interfaceHeader(p.index)}}
 	err = p.ns.control.ask(get, func(body []byte) {
-		// IFF_RUNNING will not do: it is also set while that thread has yet to look at a new veth.
+		// IFF_RUNNING will not do: a new veth has it before the kernel has noticed the carrier.
 		for kind, value := range attributes(body[unix.SizeofIfInfomsg:]) {
 			if kind == unix.IFLA_OPERSTATE {
 				starting = nl.DeserializeIfInfomsg(body).Flags&unix.IFF_UP != 0 && value[0] != netlink.OperUp
@@ -200,7 +200,7 @@ func (p *port) forget() {
 	defer p.ns.mu.Unlock()
 	delete(p.ns.ports, p.index)
 	p.forgetRoutes()
-	p.gate.setting.Store(nil)
+	p.scheduler.setting.Store(nil)
 }
 
 func (p *port) forgetRoutes() {

@@ -20,8 +20,8 @@ type candidate struct {
 	egress  bool
 }
 
-// candidates has the most faithful first. Queue takes one hop's lateness off the
-// next and reports what is left, but a small socket buffer makes it drop bursts.
+// candidates lists the back ends, the most accurate first. Queue makes up for one hop's
+// lateness on the next and reports the rest, but drops bursts if its socket buffer is small.
 func candidates() []candidate {
 	if hasRoomForBursts() {
 		return []candidate{{Queue, true}, {Netem, false}, {Queue, false}}
@@ -79,7 +79,7 @@ func tryLink(config Config, c candidate) error {
 	return err
 }
 
-// addScratch adds a namespace with no process in it, which Close therefore ends.
+// addScratch adds a namespace with no process in it, so that it vanishes on Close.
 func (n *Network) addScratch(node Node) (*Namespace, error) {
 	fd, err := newNamespace()
 	if err != nil {

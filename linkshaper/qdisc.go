@@ -11,6 +11,7 @@ import (
 // stack is a port's queueing disciplines, from the root down. One that a back end does not use has no handle.
 type stack [3]qdisc
 
+// The levels of a stack; see netemBackend. Queue has only the limiter.
 const (
 	splitter = iota
 	delayer
@@ -81,7 +82,8 @@ type foundQdisc struct {
 	sentFrames              uint32
 }
 
-// readQdiscs needs mu.
+// readQdiscs needs mu. Audit calls it for every namespace every few seconds, so
+// unlike the library's QdiscList it allocates nothing for each qdisc.
 func (ns *Namespace) readQdiscs(each func(foundQdisc)) error {
 	const packetsOffset, backlogOffset = 8, 32 // in struct tc_stats
 	list := request{what: "read the qdiscs", kind: unix.RTM_GETQDISC, flags: unix.NLM_F_DUMP, parts: []part{&nl.TcMsg{}}}

@@ -45,9 +45,9 @@ func (b *queueBackend) warnings() []string {
 // which tells us a number for each and waits for a verdict on it.
 type packetQueue struct {
 	*queueBackend
-	ns     *Namespace
-	socket socket
-	gates  atomic.Pointer[map[int32]*gate] // by interface index; copied on write, under ns.mu
+	ns         *Namespace
+	socket     socket
+	schedulers atomic.Pointer[map[int32]*scheduler] // by interface index; copied on write, under ns.mu
 
 	// Written by the delay line's thread.
 	lastDue  atomic.Int64 // of any packet, on the poller's clock
@@ -66,7 +66,7 @@ func (b *queueBackend) attach(ns *Namespace) (shaper, error) {
 		return nil, err
 	}
 	q := &packetQueue{queueBackend: b, ns: ns, socket: s, sender: noSocket}
-	q.gates.Store(&map[int32]*gate{})
+	q.schedulers.Store(&map[int32]*scheduler{})
 	if err = q.setUp(); err == nil {
 		err = b.delays.watch(q)
 	}
@@ -112,7 +112,8 @@ func (q *packetQueue) hook(ports []*port) error {
 		for _, p := range batch {
 			requests = append(requests, portChainRequests(p)...)
 		}
-		// Without our table the link is no worse off than the namespace's others, and Audit tells why.
+		// If someone has removed our table this fails. The namespace's other links are
+		// affected too, and Audit reports it, so that is no error here.
 		if err := q.ns.changeTables(requests); err != nil && !q.tampered.Load() {
 			return q.ns.wrap(err)
 		}
@@ -130,19 +131,19 @@ func (q *packetQueue) unhook(p *port) error {
 	return nil
 }
 
-// canUnhook wants a lull, because the kernel empties a namespace's queue whenever a hook goes.
+// canUnhook requires an idle namespace, because the kernel empties its queue whenever a hook is removed.
 func (q *packetQueue) canUnhook() bool {
-	const lull = time.Second
-	return !q.egress || q.delays.poller.now()-time.Duration(q.lastDue.Load()) > lull
+	const idle = time.Second
+	return !q.egress || q.delays.poller.now()-time.Duration(q.lastDue.Load()) > idle
 }
 
 func (q *packetQueue) shape(p *port, s setting) stack {
-	p.gate.setting.Store(&s)
-	if gates := *q.gates.Load(); gates[p.index] != &p.gate {
-		gates = maps.Clone(gates)
-		maps.DeleteFunc(gates, func(_ int32, g *gate) bool { return g.setting.Load() == nil })
-		gates[p.index] = &p.gate
-		q.gates.Store(new(gates))
+	p.scheduler.setting.Store(&s)
+	if schedulers := *q.schedulers.Load(); schedulers[p.index] != &p.scheduler {
+		schedulers = maps.Clone(schedulers)
+		maps.DeleteFunc(schedulers, func(_ int32, s *scheduler) bool { return s.setting.Load() == nil })
+		schedulers[p.index] = &p.scheduler
+		q.schedulers.Store(new(schedulers))
 	}
 	return stack{limiter: {handle: bucketHandle, parent: netlink.HANDLE_ROOT, bucket: q.ns.network.config.bucketFor(s.out)}}
 }

@@ -32,8 +32,8 @@ const (
 	minQueueFrames = 20
 	ethernetHeader = 14
 
-	// boundless is a rate, in bytes a second, at which any packet takes zero nanoseconds.
-	boundless = 1 << 60
+	// unlimitedRate is a rate, in bytes a second, at which any packet takes zero nanoseconds.
+	unlimitedRate = 1 << 60
 	// kernelTick is the unit of the times that qdiscs report.
 	kernelTick = 64 * time.Nanosecond
 )
@@ -50,7 +50,7 @@ func (c Config) bucketFor(shape Shape) bucket {
 	return b
 }
 
-// packetBytesFor makes loss strike single frames, not runs of them.
+// packetBytesFor splits every GSO packet on a lossy link, so that loss takes single frames and not runs of them.
 func (c Config) packetBytesFor(shape Shape) uint32 {
 	if shape.Loss > 0 {
 		return c.largestFrameBytes()
@@ -70,8 +70,8 @@ func (b bucket) scaled(share float64, leastBytes uint32) bucket {
 	return b
 }
 
-// options sets the size of packets apart from the burst by means of TBF's
-// second bucket: its size applies, while its boundless rate never does.
+// options limits the size of packets, independently of the burst, with TBF's second
+// (peak) bucket: its size applies, while its unlimited rate never does.
 func (b bucket) options() part {
 	const linkLayerEthernet = 1
 	fixed := nl.TcTbfQopt{
@@ -82,7 +82,7 @@ func (b bucket) options() part {
 	return nested(nl.TCA_OPTIONS,
 		nl.NewRtAttr(nl.TCA_TBF_PARMS, fixed.Serialize()),
 		uint64Attr(nl.TCA_TBF_RATE64, b.bytesPerSecond),
-		uint64Attr(nl.TCA_TBF_PRATE64, boundless),
+		uint64Attr(nl.TCA_TBF_PRATE64, unlimitedRate),
 		uint32Attr(nl.TCA_TBF_BURST, b.burstBytes),
 		uint32Attr(nl.TCA_TBF_PBURST, b.packetBytes))
 }
@@ -103,5 +103,5 @@ func (b bucket) matches(options []byte) bool {
 	}
 	burstTicks := float64(b.burstBytes) / float64(b.bytesPerSecond) / kernelTick.Seconds()
 	sameBurst := burstTicks > math.MaxInt32 || math.Abs(float64(fixed.Buffer)-burstTicks) < 2+burstTicks/100
-	return cmp.Or(rate, uint64(fixed.Rate.Rate)) == b.bytesPerSecond && peakRate == boundless && fixed.Limit == b.limitBytes && sameBurst
+	return cmp.Or(rate, uint64(fixed.Rate.Rate)) == b.bytesPerSecond && peakRate == unlimitedRate && fixed.Limit == b.limitBytes && sameBurst
 }

@@ -13,8 +13,8 @@ import (
 // RemoveLinks deletes links, and the routes through them. Each takes the kernel
 // tens of milliseconds: keep it out of a timed loop.
 //
-// With Queue, deleting an interface would cost its namespace the packets that
-// wait on its other links. While either end has traffic, the interfaces are
+// With Queue, deleting an interface would drop the packets that wait on its
+// namespace's other links. While either end has traffic, the interfaces are
 // therefore only switched off. A later call deletes them, unless AddLinks has
 // used them again.
 func (n *Network) RemoveLinks(links []*Link) error {
@@ -94,6 +94,7 @@ func (n *Network) takeSpare(link *Link) (taken bool, err error) {
 
 func (p *port) hasNameOf(other *port) bool { return p.ns == other.ns && p.name == other.name }
 
+// blocks reports whether the link holds an interface name or a VNI that other needs.
 func (l *Link) blocks(other *Link) bool {
 	if l.tunnel != nil && other.tunnel != nil && l.tunnel.VNI == other.tunnel.VNI && l.tunnel.Port == other.tunnel.Port {
 		return true
@@ -105,6 +106,7 @@ func (l *Link) isLike(other *Link) bool {
 	return slices.EqualFunc(l.ports, other.ports, (*port).hasNameOf) && (l.tunnel == nil || *l.tunnel == *other.tunnel)
 }
 
+// inherit takes over the interfaces of old, without their qdiscs, and notes where their counters stand.
 func (l *Link) inherit(old *Link) error {
 	for i, p := range l.ports {
 		index := old.ports[i].index

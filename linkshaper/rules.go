@@ -27,8 +27,9 @@ const (
 )
 
 const (
-	// The link lies outside the node's own firewall, connection tracking and reassembly.
-	outermost = 1000
+	// Our chains come first on receipt and last on sending, so that the link lies
+	// outside the node's own firewall, connection tracking and reassembly.
+	outermostPriority = 1000
 
 	egressModules = "nft_dup_netdev nft_fwd_netdev nft_log nfnetlink_log"
 	sortChain     = "sort"
@@ -73,9 +74,9 @@ func ipTableRequests(version ipVersion, egress bool) []request {
 	protocol := loadMeta(unix.NFT_META_L4PROTO)
 	requests := []request{
 		t.create(),
-		t.baseChain("receive", unix.NF_INET_PRE_ROUTING, -outermost),
+		t.baseChain("receive", unix.NF_INET_PRE_ROUTING, -outermostPriority),
 		t.rule("receive", arrives, protocol.isNot(version.icmp), enqueue),
-		t.baseChain("send", unix.NF_INET_POST_ROUTING, outermost),
+		t.baseChain("send", unix.NF_INET_POST_ROUTING, outermostPriority),
 	}
 	if !egress {
 		return append(requests, t.rule("send", leaves, protocol.is(version.icmp), enqueue))
@@ -104,7 +105,7 @@ func egressTableRequests(versions []ipVersion) []request {
 	}
 	add := func(steps ...step) { requests = append(requests, t.rule(sortChain, steps...)) }
 
-	// A marked packet may since have been wrapped, as in MPLS.
+	// Check the protocol too: a marked packet may since have been encapsulated, as by MPLS.
 	for _, version := range versions {
 		isIP := loadMeta(unix.NFT_META_PROTOCOL).is(nl.BEUint16Attr(version.etherType)...)
 		add(hasMark(markForwarded), isIP, accept)
@@ -129,7 +130,7 @@ func portChain(p *port) string { return fmt.Sprint("port", p.index) }
 
 func portChainRequests(p *port) []request {
 	return []request{
-		egressTable.baseChain(portChain(p), unix.NF_NETDEV_EGRESS, outermost, textAttr(unix.NFTA_HOOK_DEV, p.name)),
+		egressTable.baseChain(portChain(p), unix.NF_NETDEV_EGRESS, outermostPriority, textAttr(unix.NFTA_HOOK_DEV, p.name)),
 		egressTable.rule(portChain(p), goTo(sortChain)),
 	}
 }

@@ -15,9 +15,10 @@ import (
 
 // socket is a netlink socket that stays in the namespace it was opened in.
 //
-// The netlink libraries send one request and wait for its acknowledgement,
-// which is too slow for the routes of a large network. The kernel carries out
-// requests within the send call, so a socket sends many at once, asks for no
+// It serves the work of each slot and of each new link; the netlink library does
+// the rest. The library sends one request and waits for its acknowledgement, which
+// is too slow for the routes of a large network. The kernel carries out requests
+// within the send call, so a socket sends many at once, asks for no
 // acknowledgements, and then finds any errors waiting.
 type socket int
 
@@ -169,7 +170,7 @@ type message struct {
 	body     []byte
 }
 
-// messages splits a datagram without allocating.
+// messages splits a datagram. Unlike the library's parser, it does not allocate.
 func messages(data []byte) iter.Seq[message] {
 	return func(yield func(message) bool) {
 		for len(data) >= unix.NLMSG_HDRLEN {
@@ -185,7 +186,7 @@ func messages(data []byte) iter.Seq[message] {
 	}
 }
 
-// attributes yields the type and value of each attribute without allocating.
+// attributes yields the type and value of each attribute, also without allocating.
 func attributes(data []byte) iter.Seq2[uint16, []byte] {
 	return func(yield func(uint16, []byte) bool) {
 		for len(data) >= unix.NLA_HDRLEN {
@@ -217,7 +218,8 @@ func (m message) err() error {
 	return errno
 }
 
-// explain adds the way out to the kernel's usual refusals. It keeps nil.
+// explain returns "cannot <what>", with the way out of the kernel's usual refusals.
+// module names the kernel modules that the request needs, if any. It keeps nil.
 func explain(what, module string, err error) error {
 	advice := ""
 	switch {

@@ -40,7 +40,7 @@ func (ns *Namespace) Counters() ([]Counters, error) {
 
 type interfaceTotals struct{ rxBytes, txBytes, txDropped uint64 }
 
-// readTotals needs mu. RTM_GETSTATS is several times cheaper than listing the interfaces.
+// readTotals needs mu. RTM_GETSTATS, which the library lacks, is several times cheaper than listing the interfaces.
 func (ns *Namespace) readTotals() (map[int32]interfaceTotals, error) {
 	// struct if_stats_msg, and offsets in struct rtnl_link_stats64.
 	const headerBytes, indexOffset, maskOffset = 12, 4, 8
@@ -88,7 +88,7 @@ func (n *Network) Stats() (Stats, error) {
 }
 
 // ResetLateness starts the count of delayed packets and their lateness afresh,
-// so that those of a busy bring-up do not stand for a measurement's.
+// so that a busy bring-up does not count towards a later measurement.
 func (n *Network) ResetLateness() { n.backend.resetLateness() }
 
 // interfaceDrops counts packets that an interface could not hand over, as when

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Files below it belong to the network namespace of the thread that opens them.
+// Files below sysctlDir belong to the network namespace of the thread that opens them.
 const sysctlDir = "sys/net/"
 
 type sysctl struct {
@@ -87,7 +87,7 @@ const (
 )
 
 // SizeTCPPackets lets the namespace's TCP make packets of 2 ms at a rate, which
-// should be that of the slowest link that they will cross. The host pays by the
+// should be that of the slowest link that they will cross. The host's cost is per
 // packet, and TCP by itself makes one a millisecond. A rate of 0 restores the
 // size that a namespace starts with, which is also the least.
 func (ns *Namespace) SizeTCPPackets(rateBps int64) error {
@@ -114,7 +114,7 @@ func (ns *Namespace) setSysctls(settings ...sysctl) error {
 // The kernel caches each namespace's sys/net/ipv4 under the same name, and
 // compares them all on every miss, so that setting up n namespaces through one
 // mount takes time in n². A private mount, attached nowhere and replaced now
-// and then, takes its cache with it. Where none can be had, /proc serves.
+// and then, drops its cache each time. Where none can be made, /proc is used.
 type procMount struct {
 	mu   sync.RWMutex
 	dir  *os.File

@@ -17,7 +17,8 @@ func onOwnThread(f func() (restored bool)) {
 		defer close(done)
 		runtime.LockOSThread()
 		if unix.Gettid() == unix.Getpid() {
-			// The main thread cannot end, and /proc/self speaks for it. Holding it forces another.
+			// The main thread must not change: it never ends, and /proc/self describes it.
+			// While this goroutine holds it, the next one gets another thread.
 			onOwnThread(f)
 			runtime.UnlockOSThread()
 		} else if f() {
@@ -27,8 +28,8 @@ func onOwnThread(f func() (restored bool)) {
 	<-done
 }
 
-// visit runs f on a thread that enter has moved to another network namespace.
-func visit(enter, f func() error) (err error) {
+// inOtherNamespace runs f on a thread that enter has moved to another network namespace.
+func inOtherNamespace(enter, f func() error) (err error) {
 	onOwnThread(func() bool {
 		var home int
 		if home, err = openThreadNamespace(); err != nil {
@@ -46,14 +47,14 @@ func visit(enter, f func() error) (err error) {
 }
 
 func inNamespace(fd int, f func() error) error {
-	return visit(func() error {
+	return inOtherNamespace(func() error {
 		return explain("enter the network namespace", "", unix.Setns(fd, unix.CLONE_NEWNET))
 	}, f)
 }
 
 // newNamespace returns a descriptor of a new, empty network namespace.
 func newNamespace() (fd int, err error) {
-	err = visit(func() error {
+	err = inOtherNamespace(func() error {
 		return explain("make a network namespace", "", unix.Unshare(unix.CLONE_NEWNET))
 	}, func() (err error) {
 		fd, err = openThreadNamespace()
@@ -70,9 +71,9 @@ func openThreadNamespace() (int, error) {
 	return fd, nil
 }
 
-// hurry makes the calling thread wake as promptly as the system allows, and
-// returns the way back. Each refusal only costs precision, which Stats shows.
-func hurry() (restore func() bool) {
+// raisePriority makes the calling thread wake as promptly as the system allows, and
+// returns the way to undo that. A refusal only costs precision, which Stats shows.
+func raisePriority() (restore func() bool) {
 	before, err := unix.SchedGetAttr(0, 0)
 	if err != nil {
 		return func() bool { return true }
@@ -84,7 +85,7 @@ func hurry() (restore func() bool) {
 		{Policy: unix.SCHED_NORMAL, Nice: before.Nice, Runtime: shortSliceNs},
 	}
 	if runtime.NumCPU() == 1 {
-		// Go's runtime spins on other threads at times; in real time they would never run.
+		// Go's runtime at times spins until another thread has run, which on one core a real-time thread would prevent.
 		choices = choices[1:]
 	}
 	for _, choice := range choices {

@@ -15,7 +15,7 @@ func TestSharedTicksKeepTheMeanDelayAndTheOrder(t *testing.T) {
 		shape := Shape{Delay: time.Duration(random.Int64N(20e6))}
 		// Arrivals on the grid are the worst case: plain rounding would err the same way each time.
 		gap := tick * time.Duration(1+random.IntN(3))
-		var l lane
+		var l direction
 		var drift, previous time.Duration
 		for i := range 1000 {
 			arrival := time.Hour + time.Duration(i)*gap

@@ -47,7 +47,7 @@ func Write(ctx context.Context, ns *linkshaper.Namespace, options Options, out i
 	}
 	defer t.close()
 
-	// A pcapng file starts with an interface, before any packet has named one.
+	// A pcapng file must describe an interface in its header, before the first packet has come.
 	first := options.Interface
 	if first == "" {
 		links, err := ns.Counters()
@@ -75,7 +75,7 @@ func record(ctx context.Context, t *tap, f *file, count int) error {
 	defer context.AfterFunc(ctx, t.interrupt)()
 	var end time.Time
 	for written := 0; count == 0 || written < count; {
-		// Packets from before the end still wait in the kernel, and belong in the file.
+		// Read on after ctx has ended: earlier packets may still wait in the kernel, and belong in the file.
 		if end.IsZero() && ctx.Err() != nil {
 			end = time.Now()
 		}

@@ -134,7 +134,7 @@ func (p *packet) readControl(control []byte) error {
 	return err
 }
 
-// name asks through the socket, which answers for its own namespace.
+// name looks an interface up through the socket, since the calling thread is in another namespace.
 func (t *tap) name(fd, index int) string {
 	if name, ok := t.names[index]; ok {
 		return name

@@ -22,7 +22,7 @@ import (
 // cpuPeriodMicros is the period over which a CPU limit is enforced, as in Docker.
 const cpuPeriodMicros = 100_000
 
-// cgroups tells where the native runtime can put a node with limits.
+// cgroups holds, for each controller, the cgroup below which the native runtime can put a node with limits.
 type cgroups struct{ cpu, memory cgroupParent }
 
 type cgroupParent struct {
@@ -52,7 +52,7 @@ func checkLimits(spec Spec) error {
 	return err
 }
 
-func locateCgroups(mounts []mounted, membership string) cgroups {
+func locateCgroups(mounts []mountInfo, membership string) cgroups {
 	own := map[string]string{} // by controller; "" is the unified hierarchy
 	for line := range strings.Lines(membership) {
 		if fields := strings.SplitN(strings.TrimSpace(line), ":", 3); len(fields) == 3 {
@@ -85,7 +85,7 @@ func locateCgroups(mounts []mounted, membership string) cgroups {
 	return found
 }
 
-func (m mounted) folderOf(cgroup string) string {
+func (m mountInfo) folderOf(cgroup string) string {
 	if below, err := filepath.Rel(m.root, cgroup); err == nil && filepath.IsLocal(below) {
 		return filepath.Join(m.path, below)
 	}
@@ -93,16 +93,16 @@ func (m mounted) folderOf(cgroup string) string {
 }
 
 // unifiedParent finds the nearest cgroup, from this process's own upwards,
-// that can be written and hands the controllers to its children.
-func unifiedParent(mounts []mounted, own string, controllers ...string) cgroupParent {
+// that can be written and enables the controllers for its children.
+func unifiedParent(mounts []mountInfo, own string, controllers ...string) cgroupParent {
 	for _, m := range mounts {
 		if m.kind != "cgroup2" {
 			continue
 		}
 		for path := m.folderOf(own); path != "/" && within(path, m.path); path = filepath.Dir(path) {
 			text, _ := os.ReadFile(filepath.Join(path, "cgroup.subtree_control"))
-			handed := strings.Fields(string(text))
-			lacking := slices.ContainsFunc(controllers, func(c string) bool { return !slices.Contains(handed, c) })
+			enabled := strings.Fields(string(text))
+			lacking := slices.ContainsFunc(controllers, func(c string) bool { return !slices.Contains(enabled, c) })
 			if !lacking && unix.Access(path, unix.W_OK) == nil {
 				return cgroupParent{path: path, unified: true}
 			}
@@ -119,7 +119,7 @@ func errNotDelegated(controller string) error {
 	return fmt.Errorf("no cgroup that this process can write has the %s controller; %s", controller, fix)
 }
 
-// A cgroupSetting is a file to write. Those for swap exist only where it is accounted.
+// A cgroupSetting is a file to write. Those for swap are optional: they exist only if the kernel accounts for swap.
 type cgroupSetting struct {
 	file, value string
 	optional    bool
@@ -153,7 +153,7 @@ func (c cgroups) settings(spec Spec) (map[string][]cgroupSetting, error) {
 	return byParent, nil
 }
 
-// create makes a node's cgroups, which the run's folder removes.
+// create makes a node's cgroups, and notes them in dir, which later removes them.
 func (c cgroups) create(dir *statedir.Dir, spec Spec) ([]string, error) {
 	byParent, err := c.settings(spec)
 	if err != nil {

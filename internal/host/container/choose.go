@@ -12,8 +12,8 @@ import (
 	"github.com/docker/docker/client"
 )
 
-// pingPatience is how long an engine whose socket exists may take to answer.
-const pingPatience = 30 * time.Second
+// pingTimeout is how long an engine whose socket exists may take to answer.
+const pingTimeout = 30 * time.Second
 
 // Choice is a runtime and, for Auto, the reason that it was taken.
 type Choice struct {
@@ -76,7 +76,7 @@ func Connect(ctx context.Context) (*client.Client, error) {
 		engine.Close()
 		return nil, fmt.Errorf("the Docker engine must be on this host, but DOCKER_HOST is %s; unset it", host)
 	}
-	ctx, cancel := context.WithTimeout(ctx, pingPatience)
+	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
 	defer cancel()
 	ping, err := engine.Ping(ctx)
 	if err != nil {

@@ -31,8 +31,8 @@ import (
 const (
 	nodeLabel     = "testbed.node"
 	librariesPath = entry.Home + "/lib"
-	// enginePatience bounds a request that cancelling would not take back.
-	enginePatience = 5 * time.Minute
+	// requestTimeout bounds a request that the engine would finish even if it were cancelled.
+	requestTimeout = 5 * time.Minute
 )
 
 var notInContainerName = regexp.MustCompile(`[^a-zA-Z0-9_.-]`)
@@ -79,7 +79,7 @@ func (r *docker) Start(ctx context.Context, spec Spec) (_ Node, err error) {
 		return nil, err
 	}
 	// The engine finishes a request that its client abandons, so wait for the answer.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), enginePatience)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), requestTimeout)
 	defer cancel()
 	config, host := r.configure(spec)
 	id, err := r.create(ctx, spec, config, host)
@@ -97,7 +97,7 @@ func (r *docker) Start(ctx context.Context, spec Spec) (_ Node, err error) {
 		return nil, err
 	}
 	if !state.State.Running {
-		return nil, agentDeath(state.State.ExitCode, n.lastOutput(ctx))
+		return nil, agentExitError(state.State.ExitCode, n.lastOutput(ctx))
 	}
 	if n.pid = state.State.Pid; !inRun(n.pid, n.shared) {
 		if output := n.lastOutput(ctx); len(output) > 0 {
@@ -134,7 +134,7 @@ func (r *docker) create(ctx context.Context, spec Spec, config *container.Config
 	return created.ID, nil
 }
 
-// refused tells the engine's answer from a request whose fate is unknown.
+// refused reports whether err is the engine's answer. After any other error the request may still be carried out.
 func refused(err error) bool {
 	return errdefs.IsNotFound(err) || errdefs.IsInvalidArgument(err) || errdefs.IsPermissionDenied(err) || errdefs.IsInternal(err)
 }
@@ -207,7 +207,7 @@ func (r *docker) configure(spec Spec) (*container.Config, *container.HostConfig)
 	}
 	for _, m := range append(mounts, spec.mounts()...) {
 		bind := mounttypes.Mount{Type: mounttypes.TypeBind, Source: m.Source, Target: m.Target, ReadOnly: m.ReadOnly}
-		// Older engines would leave what is mounted below the source writable.
+		// Leave out what is mounted below a read-only source: older engines would leave it writable.
 		bind.BindOptions = &mounttypes.BindOptions{NonRecursive: m.ReadOnly}
 		host.Mounts = append(host.Mounts, bind)
 	}
@@ -230,7 +230,7 @@ func (r *docker) capabilityNames(spec Spec) []string {
 	return names
 }
 
-// explain says so if an error means that the engine is gone.
+// explain adds the way out to an error that means that the engine is gone. It keeps nil.
 func (r *docker) explain(err error) error {
 	if client.IsErrConnectionFailed(err) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return r.lost(err)

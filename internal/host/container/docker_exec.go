@@ -42,7 +42,7 @@ func (n *dockerNode) launch(ctx context.Context, command execio.Command, streams
 	// An abstract socket is seen only in its network namespace, and leaves no file.
 	address := &net.UnixAddr{Net: "unix", Name: "@testbed-" + rand.Text()}
 	var listener *net.UnixListener
-	err := n.within([]string{"net"}, func() (err error) {
+	err := n.inNamespaces([]string{"net"}, func() (err error) {
 		listener, err = net.ListenUnix("unix", address)
 		return err
 	})
@@ -61,7 +61,7 @@ func (n *dockerNode) launch(ctx context.Context, command execio.Command, streams
 		args := slices.Concat(n.program, []string{entry.Word, entry.JobFetch, address.Name}, command.Args)
 		code, failure = n.engineExec(waiting, args, command.Env)
 	}()
-	pid, err := handOver(listener, streams)
+	pid, err := sendStreams(listener, streams)
 	if err != nil {
 		giveUp()
 		<-ended
@@ -73,7 +73,7 @@ func (n *dockerNode) launch(ctx context.Context, command execio.Command, streams
 	return func() (int, error) {
 		defer giveUp()
 		<-ended
-		// The engine has no request to end a command.
+		// The engine's API cannot end a command, so kill its process group.
 		if failure != nil && pid > 1 && inRun(pid, n.shared) {
 			_ = unix.Kill(-pid, unix.SIGKILL)
 		}
@@ -81,8 +81,8 @@ func (n *dockerNode) launch(ctx context.Context, command execio.Command, streams
 	}, nil
 }
 
-// handOver sends the streams to the process that connects, and returns its PID on the host.
-func handOver(listener *net.UnixListener, streams [3]*os.File) (pid int, err error) {
+// sendStreams sends the streams to the process that connects, and returns its PID on the host.
+func sendStreams(listener *net.UnixListener, streams [3]*os.File) (pid int, err error) {
 	conn, err := listener.AcceptUnix()
 	if err != nil {
 		return 0, err
@@ -103,7 +103,7 @@ func handOver(listener *net.UnixListener, streams [3]*os.File) (pid int, err err
 }
 
 // engineExec runs a program to its end. Whatever it prints through the engine
-// is a complaint from before the command had its streams.
+// is an error from before the command had its streams.
 func (n *dockerNode) engineExec(ctx context.Context, args, env []string) (int, error) {
 	engine := n.runtime.engine
 	created, err := engine.ContainerExecCreate(ctx, n.id, container.ExecOptions{Cmd: args, Env: env, AttachStdout: true, AttachStderr: true})
@@ -116,9 +116,9 @@ func (n *dockerNode) engineExec(ctx context.Context, args, env []string) (int, e
 	}
 	defer stream.Close()
 	defer context.AfterFunc(ctx, stream.Close)()
-	var complaint bytes.Buffer
-	_, _ = stdcopy.StdCopy(&complaint, &complaint, io.LimitReader(stream.Reader, logBytes))
-	if err := errorOf(complaint.String()); err != nil {
+	var stderr bytes.Buffer
+	_, _ = stdcopy.StdCopy(&stderr, &stderr, io.LimitReader(stream.Reader, logBytes))
+	if err := errorOf(stderr.String()); err != nil {
 		return 0, err
 	}
 	for pause := time.Millisecond; ; pause = min(2*pause, 200*time.Millisecond) {

@@ -21,8 +21,8 @@ import (
 func (r *docker) watch() {
 	ctx, stop := context.WithCancel(context.Background())
 	r.stopWatching = stop
-	deaths, failure := r.engine.Events(ctx, events.ListOptions{
-		// The engine answers before it subscribes, and this covers the gap.
+	exits, failure := r.engine.Events(ctx, events.ListOptions{
+		// The engine answers before it subscribes, so ask for the events of the last second too.
 		Since: strconv.FormatInt(time.Now().Unix()-1, 10),
 		Filters: filters.NewArgs(
 			filters.Arg("type", string(events.ContainerEventType)),
@@ -33,8 +33,8 @@ func (r *docker) watch() {
 	r.watcher.Go(func() {
 		for {
 			select {
-			case death := <-deaths:
-				r.noteDeath(ctx, death.Actor)
+			case exit := <-exits:
+				r.noteExit(ctx, exit.Actor)
 			case err := <-failure:
 				if ctx.Err() == nil {
 					r.options.Failed(r.lost(err))
@@ -45,7 +45,7 @@ func (r *docker) watch() {
 	})
 }
 
-func (r *docker) noteDeath(ctx context.Context, dead events.Actor) {
+func (r *docker) noteExit(ctx context.Context, dead events.Actor) {
 	known, ok := r.nodes.Load(dead.ID)
 	if !ok {
 		return
@@ -53,7 +53,7 @@ func (r *docker) noteDeath(ctx context.Context, dead events.Actor) {
 	n := known.(*dockerNode)
 	n.ended.Store(true)
 	if code, _ := strconv.Atoi(dead.Attributes["exitCode"]); code != 0 {
-		if cause := agentDeath(code, n.lastOutput(ctx)); ctx.Err() == nil {
+		if cause := agentExitError(code, n.lastOutput(ctx)); ctx.Err() == nil {
 			r.options.Exited(n.name, cause)
 		}
 	}

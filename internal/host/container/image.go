@@ -22,7 +22,7 @@ import (
 )
 
 // Image makes sure that the engine has an image of the running binary, whose
-// rootFile point is the whole testbed command, and returns its tag.
+// entry point is the whole testbed command, and returns its tag.
 func Image(ctx context.Context, engine *client.Client) (string, error) {
 	self, err := os.Executable()
 	if err != nil {
@@ -32,7 +32,7 @@ func Image(ctx context.Context, engine *client.Client) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	// Nodes started from inside the image find the small program beside the whole one.
+	// With testbed-node beside it in the image, the binary can start nodes from that smaller program.
 	small, err := FindProgram(ctx)
 	if err != nil {
 		return "", err
@@ -112,7 +112,7 @@ func writeRootFS(w io.Writer, program, small string, libraries []string) error {
 		}
 	}
 	for _, library := range libraries {
-		// Where the host has it, past links such as /lib, which the image has too.
+		// Resolve the folder: the image has the host's links, such as /lib, and the file belongs at their target.
 		if err := addFile(archive, filepath.Join(resolved(filepath.Dir(library)), filepath.Base(library)), library); err != nil {
 			return err
 		}

@@ -40,7 +40,7 @@ var writtenEtc = map[string]string{
 	"host.conf":     "multi on\n",
 }
 
-// An entry is a folder, or a symbolic link if it has a target.
+// A rootFile is a folder, or a symbolic link if it has a target.
 type rootFile struct {
 	path   string
 	mode   uint32

@@ -29,17 +29,17 @@ type native struct {
 	null     *os.File
 	cgroups  func() (cgroups, error)
 
-	closing atomic.Bool
-	workers sync.WaitGroup
-	mu      sync.Mutex
-	births  map[capabilities]chan birth
+	closing  atomic.Bool
+	workers  sync.WaitGroup
+	mu       sync.Mutex
+	spawners map[capabilities]chan spawnRequest
 }
 
 func openNative(options Options, program Program) (Runtime, error) {
 	if !Privileged() {
 		return nil, fmt.Errorf("the native runtime may not make namespaces; %s", UserNamespaceFix())
 	}
-	r := &native{options: options, cgroups: sync.OnceValues(findCgroups), births: map[capabilities]chan birth{}}
+	r := &native{options: options, cgroups: sync.OnceValues(findCgroups), spawners: map[capabilities]chan spawnRequest{}}
 	err := errors.Join(keepFilesPrivate(), os.MkdirAll(options.Dir.Path(logFolder), 0o700))
 	if err == nil {
 		r.null, err = os.Open(os.DevNull)
@@ -81,21 +81,21 @@ func (r *native) Start(ctx context.Context, spec Spec) (Node, error) {
 	}
 	n := &nativeNode{process: process{name: spec.Name, shared: r.options.Dir.Shared()}, runtime: r, spec: spec}
 	n.program, n.exec = []string{entry.ProgramPath}, n.Exec
-	n.furnish = sync.OnceValue(n.mountKernelFiles)
+	n.prepareForCommands = sync.OnceValue(n.mountKernelFiles)
 
 	log, err := os.OpenFile(n.logPath(), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	if err != nil {
 		return nil, withLimitHint(err)
 	}
 	defer log.Close()
-	b := birth{node: n, log: log, result: make(chan error)}
+	request := spawnRequest{node: n, log: log, result: make(chan error)}
 	for _, m := range spec.mounts() {
 		tree, err := detach(m)
 		if err != nil {
 			return nil, err
 		}
 		defer tree.tree.Close()
-		b.mounts = append(b.mounts, tree)
+		request.mounts = append(request.mounts, tree)
 	}
 	if spec.hasLimits() {
 		host, err := r.cgroups()
@@ -107,33 +107,33 @@ func (r *native) Start(ctx context.Context, spec Spec) (Node, error) {
 		}
 	}
 
-	r.parents(spec.capabilities()) <- b
-	if err := <-b.result; err != nil {
+	r.spawnQueue(spec.capabilities()) <- request
+	if err := <-request.result; err != nil {
 		return nil, err
 	}
 	if err := joinCgroups(n.cgroups, n.pid); err != nil {
 		return nil, err
 	}
 	if spec.AgentRunsCommands {
-		if err := n.furnish(); err != nil {
+		if err := n.prepareForCommands(); err != nil {
 			return nil, err
 		}
 	}
 	return n, nil
 }
 
-// parents returns the queue of the threads that start agents with these capabilities.
-func (r *native) parents(keep capabilities) chan<- birth {
+// spawnQueue returns the queue of the threads that start agents with these capabilities.
+func (r *native) spawnQueue(keep capabilities) chan<- spawnRequest {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.births[keep] == nil {
-		births := make(chan birth)
-		r.births[keep] = births
+	if r.spawners[keep] == nil {
+		requests := make(chan spawnRequest)
+		r.spawners[keep] = requests
 		for range r.Parallelism() {
-			r.workers.Go(func() { r.parent(keep, births) })
+			r.workers.Go(func() { r.runSpawner(keep, requests) })
 		}
 	}
-	return r.births[keep]
+	return r.spawners[keep]
 }
 
 func (r *native) Close(func(done, total int)) error {
@@ -141,8 +141,8 @@ func (r *native) Close(func(done, total int)) error {
 		return nil
 	}
 	r.mu.Lock()
-	for _, births := range r.births {
-		close(births)
+	for _, requests := range r.spawners {
+		close(requests)
 	}
 	r.mu.Unlock()
 	r.workers.Wait()
@@ -155,7 +155,8 @@ type nativeNode struct {
 	runtime *native
 	spec    Spec
 	cgroups []string
-	furnish func() error
+	// prepareForCommands is mountKernelFiles, done at most once.
+	prepareForCommands func() error
 	// commandsCPU is the time, in nanoseconds, of the commands that have ended.
 	commandsCPU atomic.Int64
 }

@@ -26,20 +26,20 @@ func (n *nativeNode) mountKernelFiles() error {
 		return err
 	}
 	defer mounts.Close()
-	var complaint bytes.Buffer
+	var stderr bytes.Buffer
 	helper := &exec.Cmd{
-		Path:        "/proc/self/fd/4",
-		Args:        []string{smallProgram, entry.Word, entry.JobFurnish},
+		Path:        "/proc/self/fd/4", // the second of ExtraFiles
+		Args:        []string{smallProgram, entry.Word, entry.JobMount},
 		Env:         []string{entry.OneCore},
 		ExtraFiles:  []*os.File{mounts, n.runtime.program},
-		Stderr:      &complaint,
+		Stderr:      &stderr,
 		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
 	}
-	if err = n.within([]string{"net", "pid"}, helper.Start); err == nil {
+	if err = n.inNamespaces([]string{"net", "pid"}, helper.Start); err == nil {
 		err = helper.Wait()
 	}
 	if err != nil {
-		return fmt.Errorf("prepare %s for commands: %w", n.name, cmp.Or(errorOf(complaint.String()), err))
+		return fmt.Errorf("prepare %s for commands: %w", n.name, cmp.Or(errorOf(stderr.String()), err))
 	}
 	return nil
 }
@@ -52,14 +52,14 @@ func errorOf(text string) error {
 }
 
 func (n *nativeNode) Exec(ctx context.Context, command execio.Command) (int, error) {
-	if err := n.furnish(); err != nil {
+	if err := n.prepareForCommands(); err != nil {
 		return 0, err
 	}
 	return n.run(ctx, command, n.launch)
 }
 
 func (n *nativeNode) launch(ctx context.Context, command execio.Command, streams [3]*os.File) (func() (int, error), error) {
-	child := exec.CommandContext(ctx, entry.ProgramPath, append([]string{entry.Word, entry.JobGated}, command.Args...)...)
+	child := exec.CommandContext(ctx, entry.ProgramPath, append([]string{entry.Word, entry.JobWait}, command.Args...)...)
 	child.Env = append(n.environment(), command.Env...)
 	child.Stdin, child.Stdout, child.Stderr = streams[0], streams[1], streams[2]
 	child.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: command.TTY}
@@ -78,14 +78,15 @@ func (n *nativeNode) launch(ctx context.Context, command execio.Command, streams
 
 // startLimited starts a child in the node, and lets it go on once it is in the node's cgroups.
 func (n *nativeNode) startLimited(child *exec.Cmd) error {
-	gate, keeper, err := os.Pipe()
+	// The child waits on this pipe until the return closes it; see entry.JobWait.
+	reader, writer, err := os.Pipe()
 	if err != nil {
 		return err
 	}
-	defer gate.Close()
-	defer keeper.Close()
-	child.ExtraFiles = []*os.File{gate}
-	err = n.within([]string{"net", "uts", "ipc", "pid", "mnt"}, func() error {
+	defer reader.Close()
+	defer writer.Close()
+	child.ExtraFiles = []*os.File{reader}
+	err = n.inNamespaces([]string{"net", "uts", "ipc", "pid", "mnt"}, func() error {
 		if err := confine(n.spec.capabilities()); err != nil {
 			return err
 		}

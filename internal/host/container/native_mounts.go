@@ -15,12 +15,12 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/run/statedir"
 )
 
-// stage is where, in the template, a node's root is put together.
-const stage = "/stage"
+// newRoot is where, in the template, a node's root is put together.
+const newRoot = "/stage"
 
 // A template is a mount namespace with the few mounts that all nodes have and
 // none of the host's. Copying the host's table for each node would be slow, and
-// would pin whatever was mounted at the time.
+// would keep whatever was mounted at the time from being released.
 type template struct {
 	namespace *os.File
 	moved     []string // its mounts that become the node's
@@ -62,9 +62,9 @@ func newTemplate(dir *statedir.Dir, program string) (*template, error) {
 		if err := unix.Chdir(root); err != nil {
 			return err
 		}
-		// A container's seccomp filter forbids this, and so does an initramfs.
+		// pivot_root fails under a container's seccomp filter, and on an initramfs.
 		if unix.PivotRoot(".", ".") != nil {
-			return coverRoot()
+			return switchRoot()
 		}
 		return unix.Unmount(".", unix.MNT_DETACH)
 	})
@@ -77,7 +77,7 @@ func newTemplate(dir *statedir.Dir, program string) (*template, error) {
 
 func fillTemplate(root string, mounts []Mount) error {
 	for _, path := range []string{"", entry.Home, "/dev"} {
-		if err := errors.Join(os.MkdirAll(root+path, 0o755), mountMemory(root+path)); err != nil {
+		if err := errors.Join(os.MkdirAll(root+path, 0o755), mountTmpfs(root+path)); err != nil {
 			return err
 		}
 	}
@@ -93,7 +93,7 @@ func fillTemplate(root string, mounts []Mount) error {
 		}
 	}
 	err := create(root, []rootFile{
-		{path: stage, mode: 0o755},
+		{path: newRoot, mode: 0o755},
 		{path: "/dev/pts", mode: 0o755},
 		{path: "/dev/shm", mode: 0o755},
 		{path: "/dev/ptmx", target: "pts/ptmx"},
@@ -102,33 +102,33 @@ func fillTemplate(root string, mounts []Mount) error {
 		{path: "/dev/stdout", target: "fd/1"},
 		{path: "/dev/stderr", target: "fd/2"},
 	})
-	return errors.Join(err, seal(root+entry.Home), seal(root+"/dev"), seal(root))
+	return errors.Join(err, remountReadOnly(root+entry.Home), remountReadOnly(root+"/dev"), remountReadOnly(root))
 }
 
 // enter gives this thread a root of its own: writable, in memory, with the template's mounts.
-func (t *template) enter(mounts []detached) error {
+func (t *template) enter(mounts []detachedMount) error {
 	if err := unix.Setns(int(t.namespace.Fd()), unix.CLONE_NEWNS); err != nil {
 		return fmt.Errorf("enter the mount template: %w", err)
 	}
 	if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
 		return namespaceError(err)
 	}
-	if err := mountMemory(stage); err != nil {
+	if err := mountTmpfs(newRoot); err != nil {
 		return err
 	}
 	unix.Umask(0)
-	err := create(stage, t.entries)
+	err := create(newRoot, t.entries)
 	unix.Umask(0o022)
 	if err != nil {
 		return err
 	}
 	for _, path := range t.moved {
-		if err := errors.Join(os.MkdirAll(stage+path, 0o755), mount(path, stage+path, "", unix.MS_MOVE, "")); err != nil {
+		if err := errors.Join(os.MkdirAll(newRoot+path, 0o755), mount(path, newRoot+path, "", unix.MS_MOVE, "")); err != nil {
 			return err
 		}
 	}
 	// Unlike pivot_root, this unmounts nothing, which would wait for other CPUs.
-	if err := errors.Join(unix.Chdir(stage), coverRoot()); err != nil {
+	if err := errors.Join(unix.Chdir(newRoot), switchRoot()); err != nil {
 		return err
 	}
 	for _, m := range mounts {
@@ -139,21 +139,21 @@ func (t *template) enter(mounts []detached) error {
 	return nil
 }
 
-// coverRoot makes the mount at the working folder the root.
-func coverRoot() error {
+// switchRoot makes the mount at the working folder the root.
+func switchRoot() error {
 	if err := mount(".", "/", "", unix.MS_MOVE, ""); err != nil {
 		return err
 	}
 	return os.NewSyscallError("chroot", unix.Chroot("."))
 }
 
-// detached is a copy of a user's mount, taken while the host's files are in sight.
-type detached struct {
+// detachedMount is a copy of a user's mount, taken before the thread leaves the host's mount namespace.
+type detachedMount struct {
 	Mount
 	tree *os.File
 }
 
-func detach(m Mount) (detached, error) {
+func detach(m Mount) (detachedMount, error) {
 	// As with Docker's read-only mounts, what is mounted below the source is left out.
 	flags := uint(unix.OPEN_TREE_CLONE | unix.OPEN_TREE_CLOEXEC)
 	if !m.ReadOnly {
@@ -161,12 +161,12 @@ func detach(m Mount) (detached, error) {
 	}
 	tree, err := unix.OpenTree(unix.AT_FDCWD, m.Source, flags)
 	if err != nil {
-		return detached{}, fmt.Errorf("mount %s: %w", m.Source, err)
+		return detachedMount{}, fmt.Errorf("mount %s: %w", m.Source, err)
 	}
-	return detached{m, os.NewFile(uintptr(tree), m.Source)}, nil
+	return detachedMount{m, os.NewFile(uintptr(tree), m.Source)}, nil
 }
 
-func (m detached) attach() error {
+func (m detachedMount) attach() error {
 	info, err := m.tree.Stat()
 	if err != nil {
 		return err
@@ -183,7 +183,7 @@ func (m detached) attach() error {
 	if err := mount("", m.Target, "", unix.MS_REC|unix.MS_PRIVATE, ""); err != nil || !m.ReadOnly {
 		return err
 	}
-	return seal(m.Target)
+	return remountReadOnly(m.Target)
 }
 
 func create(root string, entries []rootFile) error {
@@ -225,7 +225,7 @@ func bindReadOnly(source, target string) error {
 	if err := mount(source, target, "", unix.MS_BIND|unix.MS_REC, ""); err != nil {
 		return err
 	}
-	// Before Linux 5.12 there is no call for a whole tree.
+	// Linux before 5.12 lacks this call for a whole tree, and gets a remount of each mount.
 	if unix.MountSetattr(unix.AT_FDCWD, target, unix.AT_RECURSIVE, &unix.MountAttr{Attr_set: unix.MOUNT_ATTR_RDONLY}) == nil {
 		return nil
 	}
@@ -233,14 +233,14 @@ func bindReadOnly(source, target string) error {
 	top := resolved(target)
 	for _, m := range table {
 		if within(m.path, top) {
-			err = errors.Join(err, seal(m.path))
+			err = errors.Join(err, remountReadOnly(m.path))
 		}
 	}
 	return err
 }
 
-// seal makes one mount read-only. A user namespace may not drop its other restrictions.
-func seal(path string) error {
+// remountReadOnly keeps the mount's other restrictions, which a user namespace may not drop.
+func remountReadOnly(path string) error {
 	var now unix.Statfs_t
 	if err := unix.Statfs(path, &now); err != nil {
 		return &os.PathError{Op: "statfs", Path: path, Err: err}
@@ -249,7 +249,7 @@ func seal(path string) error {
 	return mount("", path, "", unix.MS_REMOUNT|unix.MS_BIND|unix.MS_RDONLY|kept, "")
 }
 
-func mountMemory(path string) error {
+func mountTmpfs(path string) error {
 	return mount("tmpfs", path, "tmpfs", unix.MS_NOSUID|unix.MS_NODEV, "mode=755")
 }
 
@@ -260,20 +260,20 @@ func mount(source, target, kind string, flags uintptr, data string) error {
 	return nil
 }
 
-// A mounted is a line of a mountinfo file.
-type mounted struct {
+// A mountInfo is a line of a mountinfo file.
+type mountInfo struct {
 	root, path, kind string
 	options          []string
 }
 
-func readMounts(file string) ([]mounted, error) {
+func readMounts(file string) ([]mountInfo, error) {
 	text, err := os.ReadFile(file)
 	unescape := strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\134`, `\`)
-	var table []mounted
+	var table []mountInfo
 	for line := range strings.Lines(string(text)) {
 		before, after, _ := strings.Cut(line, " - ")
 		if place, system := strings.Fields(before), strings.Fields(after); len(place) > 4 && len(system) > 1 {
-			table = append(table, mounted{
+			table = append(table, mountInfo{
 				root: unescape.Replace(place[3]), path: unescape.Replace(place[4]),
 				kind: system[0], options: strings.Split(system[len(system)-1], ","),
 			})

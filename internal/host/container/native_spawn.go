@@ -14,31 +14,32 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/node/entry"
 )
 
-// A birth asks a parent thread for one node's agent.
-type birth struct {
+// A spawnRequest asks a spawner thread to start one node's agent.
+type spawnRequest struct {
 	node   *nativeNode
-	mounts []detached
+	mounts []detachedMount
 	log    *os.File
 	result chan error
 }
 
-// parent is a thread that starts agents with one set of capabilities, and stays
-// until they have all ended: the kernel kills a child when the thread that
-// started it ends, which is also how nodes follow a killed orchestrator.
-// Waiting for its own children takes no thread and no file for each of them.
-func (r *native) parent(keep capabilities, births <-chan birth) {
-	deaths := make(chan os.Signal, 1)
-	signal.Notify(deaths, syscall.SIGCHLD)
-	defer signal.Stop(deaths)
+// runSpawner runs a thread that starts agents with one set of capabilities, and
+// stays until they have all ended: with Pdeathsig, the kernel kills a child when
+// the thread that started it ends. That is also how nodes die with a killed
+// orchestrator. One thread waits for all its children, where os/exec would take
+// a thread and a file for each.
+func (r *native) runSpawner(keep capabilities, requests <-chan spawnRequest) {
+	exits := make(chan os.Signal, 1)
+	signal.Notify(exits, syscall.SIGCHLD)
+	defer signal.Stop(exits)
 
 	err := onOwnThread(func() error {
 		if err := confine(keep); err != nil {
 			return err
 		}
 		children := map[int]*nativeNode{}
-		for pending := births; pending != nil || len(children) > 0; {
+		for pending := requests; pending != nil || len(children) > 0; {
 			select {
-			case b, open := <-pending:
+			case request, open := <-pending:
 				if !open {
 					pending = nil
 					for pid := range children {
@@ -46,46 +47,46 @@ func (r *native) parent(keep capabilities, births <-chan birth) {
 					}
 					continue
 				}
-				err := r.spawn(b)
+				err := r.spawn(request)
 				if err == nil {
-					children[b.node.pid] = b.node
+					children[request.node.pid] = request.node
 				}
-				b.result <- err
-			case <-deaths:
+				request.result <- err
+			case <-exits:
 				r.reap(children)
 			}
 		}
 		return nil
 	})
-	for b := range births {
-		b.result <- err
+	for request := range requests {
+		request.result <- err
 	}
 }
 
 // spawn does all of a node's set-up in this thread, so that the agent is the
 // only program started and never has the right to mount.
-func (r *native) spawn(b birth) error {
-	if err := r.template.enter(b.mounts); err != nil {
+func (r *native) spawn(request spawnRequest) error {
+	if err := r.template.enter(request.mounts); err != nil {
 		return err
 	}
-	// Made here and not by the clone, which would stall one of Go's processors meanwhile.
+	// Unshare here, and not in ForkExec, which would hold one of Go's processors while the kernel works.
 	if err := unix.Unshare(unix.CLONE_NEWNET | unix.CLONE_NEWUTS | unix.CLONE_NEWIPC); err != nil {
 		return namespaceError(err)
 	}
-	spec := b.node.spec
+	spec := request.node.spec
 	if err := unix.Sethostname([]byte(spec.hostname())); err != nil {
 		return fmt.Errorf("set the host name: %w", err)
 	}
 	pid, err := syscall.ForkExec(entry.ProgramPath, append([]string{smallProgram}, spec.agentArgs(r.options.Dir)...), &syscall.ProcAttr{
-		Env:   b.node.environment(),
-		Files: []uintptr{r.null.Fd(), b.log.Fd(), b.log.Fd()},
-		// Its own session keeps the terminal's Ctrl-C from it.
+		Env:   request.node.environment(),
+		Files: []uintptr{r.null.Fd(), request.log.Fd(), request.log.Fd()},
+		// In a session of its own, the agent does not get the terminal's Ctrl-C.
 		Sys: &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWPID, Setsid: true, Pdeathsig: syscall.SIGKILL},
 	})
 	if err != nil {
 		return fmt.Errorf("start the agent: %w", withLimitHint(err))
 	}
-	b.node.pid = pid
+	request.node.pid = pid
 	return nil
 }
 
@@ -104,7 +105,7 @@ func (r *native) reap(children map[int]*nativeNode) {
 		node.ended.Store(true)
 		if code := exitCode(status); code != 0 && !r.closing.Load() {
 			// The log is among the host's files, which this thread no longer sees.
-			r.workers.Go(func() { r.options.Exited(node.name, agentDeath(code, node.lastOutput())) })
+			r.workers.Go(func() { r.options.Exited(node.name, agentExitError(code, node.lastOutput())) })
 		}
 	}
 }

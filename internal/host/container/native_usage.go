@@ -23,9 +23,9 @@ const tick = 10 * time.Millisecond
 // Usage adds up the node's processes. Memory that they share with other nodes,
 // such as the program, is divided among the sharers.
 func (n *nativeNode) Usage(context.Context) (Usage, error) {
-	// The agent's own CPU clock is exact, where an idle agent has not yet used a tick.
+	// Read the agent's CPU clock, which is exact: in /proc an idle agent would not have used one tick yet.
 	var agentCPU unix.Timespec
-	const schedulerClock = 2
+	const schedulerClock = 2 // CPUCLOCK_SCHED; the clock's ID is built as in clock_getcpuclockid(3)
 	err := unix.ClockGettime(int32(^n.pid<<3|schedulerClock), &agentCPU)
 	agent := fmt.Sprintf("/proc/%d", n.pid)
 	_, reaped := readTimes(agent)

@@ -38,7 +38,7 @@ func (p *process) OpenNetNS() (*os.File, error) { return p.open("ns/net", os.O_R
 // open opens a file below the agent's folder in /proc.
 func (p *process) open(name string, flags int) (*os.File, error) {
 	file, err := os.OpenFile(fmt.Sprintf("/proc/%d/%s", p.pid, name), flags, 0)
-	// Checked afterwards, since by then the PID may have passed to another process.
+	// Check after opening: until then the PID could pass to another process.
 	if p.ended.Load() || !inRun(p.pid, p.shared) {
 		file.Close()
 		return nil, p.gone()
@@ -56,8 +56,8 @@ func inRun(pid int, shared string) bool {
 		ours.Dev == theirs.Dev && ours.Ino == theirs.Ino
 }
 
-// within runs work on a thread that, with its children, is in those namespaces of the node.
-func (p *process) within(kinds []string, work func() error) error {
+// inNamespaces runs work on a thread in those namespaces of the node. Programs that it starts are there too.
+func (p *process) inNamespaces(kinds []string, work func() error) error {
 	var namespaces []*os.File
 	for _, kind := range kinds {
 		namespace, err := p.open("ns/"+kind, os.O_RDONLY)
@@ -89,12 +89,12 @@ func (p *process) CopyOut(ctx context.Context, path string, archive io.Writer) e
 // copy runs the node program in the node. Paths and links then mean what they
 // mean to the node, and cannot lead to the host's files.
 func (p *process) copy(ctx context.Context, job, path string, command execio.Command) error {
-	var complaint bytes.Buffer
+	var stderr bytes.Buffer
 	command.Args = slices.Concat(p.program, []string{entry.Word, job, path})
-	command.Stderr = &complaint
+	command.Stderr = &stderr
 	code, err := p.exec(ctx, command)
 	if err == nil && code != 0 {
-		err = fmt.Errorf("in %s: %s", p.name, cmp.Or(strings.TrimSpace(complaint.String()), fmt.Sprintf("the copy ended with code %d", code)))
+		err = fmt.Errorf("in %s: %s", p.name, cmp.Or(strings.TrimSpace(stderr.String()), fmt.Sprintf("the copy ended with code %d", code)))
 	}
 	return err
 }
@@ -102,24 +102,24 @@ func (p *process) copy(ctx context.Context, job, path string, command execio.Com
 // logBytes is how much of a dead agent's output is read.
 const logBytes = 64 << 10
 
-// agentDeath says how an agent ended, with the line of its output that says most.
-func agentDeath(code int, output []byte) error {
+// agentExitError says how an agent ended, with its panic or else the last line of its output.
+func agentExitError(code int, output []byte) error {
 	cause := fmt.Sprintf("its agent exited with code %d", code)
 	if name := unix.SignalName(unix.Signal(code - 128)); code > 128 && name != "" {
 		cause = "its agent was killed by " + name
 	}
 	lines := strings.Split(strings.TrimSpace(string(output)), "\n")
-	words := lines[len(lines)-1]
+	detail := lines[len(lines)-1]
 	for _, line := range lines {
 		if strings.HasPrefix(line, "panic: ") || strings.HasPrefix(line, "fatal error: ") {
-			words = line
+			detail = line
 			break
 		}
 	}
-	if words == "" {
+	if detail == "" {
 		return errors.New(cause)
 	}
-	return fmt.Errorf("%s: %s", cause, words)
+	return fmt.Errorf("%s: %s", cause, detail)
 }
 
 func exitCode(status unix.WaitStatus) int {

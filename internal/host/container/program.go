@@ -59,7 +59,7 @@ func ownerOf(path string) (uint32, error) {
 	return info.Sys().(*syscall.Stat_t).Uid, nil
 }
 
-// holdsAgent asks a program who it is.
+// holdsAgent asks a program for its identity, and says how that differs from want.
 func holdsAgent(ctx context.Context, path string, want entry.Identity) error {
 	var got entry.Identity
 	answer, err := exec.CommandContext(ctx, path, entry.Word, entry.JobIdentify).Output()

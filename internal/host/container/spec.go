@@ -40,7 +40,7 @@ func (s Spec) capabilities() capabilities {
 	if s.NetAdmin {
 		set |= 1 << unix.CAP_NET_ADMIN
 	}
-	// A user's files belong to other users than root, and their daemons become other users.
+	// Files in an image or a mount may belong to other users than root, and daemons there switch to such users.
 	if s.Image != "" || len(s.Mounts) > 0 {
 		set |= 1<<unix.CAP_CHOWN | 1<<unix.CAP_DAC_OVERRIDE | 1<<unix.CAP_FOWNER |
 			1<<unix.CAP_KILL | 1<<unix.CAP_SETGID | 1<<unix.CAP_SETUID

@@ -45,11 +45,11 @@ func TestUnifiedCgroupsUseTheNearestThatHandsOnBothControllers(t *testing.T) {
 		}
 	}
 	spec := Spec{CPUs: 0.25, Memory: 1 << 26}
-	settings, err := locateCgroups([]mounted{{root: "/", path: root, kind: "cgroup2"}}, "0::/slice/user/shell\n").settings(spec)
+	settings, err := locateCgroups([]mountInfo{{root: "/", path: root, kind: "cgroup2"}}, "0::/slice/user/shell\n").settings(spec)
 	expect(t, fmt.Sprint(settings, err),
 		"map["+root+"/slice:[{cpu.max 25000 100000 false} {memory.max 67108864 false} {memory.swap.max 0 true}]] <nil>")
 
-	delegated := locateCgroups([]mounted{{root: "/slice/user", path: root + "/slice/user", kind: "cgroup2"}}, "0::/slice/user/shell\n")
+	delegated := locateCgroups([]mountInfo{{root: "/slice/user", path: root + "/slice/user", kind: "cgroup2"}}, "0::/slice/user/shell\n")
 	if _, err := delegated.settings(spec); !strings.Contains(fmt.Sprint(err), "cpu controller") {
 		t.Errorf("without the cpu controller: %v", err)
 	}

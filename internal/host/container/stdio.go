@@ -84,7 +84,7 @@ func openPipes(command execio.Command) (*stdio, error) {
 	output, stdout, errOut := os.Pipe()
 	ends := &stdio{input, map[*os.File]io.Writer{output: command.Stdout}, [3]*os.File{stdin, stdout, stdout}}
 	err := errors.Join(errIn, errOut)
-	// One pipe for one writer keeps the order, and the writer needs no lock.
+	// If both outputs go to one writer they share a pipe, which keeps their order and spares the writer a lock.
 	if err == nil && !sameWriter(command.Stdout, command.Stderr) {
 		output, ends.child[2], err = os.Pipe()
 		ends.outputs[output] = command.Stderr
@@ -100,7 +100,8 @@ func sameWriter(a, b io.Writer) bool {
 	return (a == nil || reflect.ValueOf(a).Comparable()) && a == b
 }
 
-// openTerminal takes a terminal from the node's own /dev/pts, so that it has a name there.
+// openTerminal takes a terminal from the node's own /dev/pts, so that it has a
+// name there. The pty library can open only the host's.
 func (p *process) openTerminal(command execio.Command) (*stdio, error) {
 	master, err := p.open("root/dev/pts/ptmx", os.O_RDWR|unix.O_NOCTTY)
 	if err != nil {
@@ -135,7 +136,7 @@ func (s *stdio) feed(command execio.Command) {
 	if !command.TTY {
 		s.input.Close()
 	} else if command.Stdin != nil {
-		// A terminal has no end but Ctrl-D, pressed twice in case a line is unfinished.
+		// A terminal's input ends with Ctrl-D. Send two, since after an unfinished line the first only ends the line.
 		_, _ = s.input.Write([]byte{4, 4})
 	}
 }

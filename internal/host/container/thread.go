@@ -16,7 +16,8 @@ func onOwnThread(work func() error) error {
 	go func() {
 		runtime.LockOSThread()
 		if unix.Gettid() == unix.Getpid() {
-			// The main thread never ends, and /proc/self describes it. Holding it forces another.
+			// The main thread must not change: it never ends, and /proc/self describes it.
+			// While this goroutine holds it, the next one gets another thread.
 			defer runtime.UnlockOSThread()
 			result <- onOwnThread(work)
 			return

@@ -20,13 +20,13 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/run/statedir"
 )
 
-// trialPatience is how long the agent of a started container may take to call.
-const trialPatience = time.Minute
+// trialTimeout is how long the agent of a started container may take to connect.
+const trialTimeout = time.Minute
 
-// unfit is the reason for which an engine that answers cannot run nodes.
-type unfit struct{ cause string }
+// unusableEngine is the reason for which an engine that answers cannot run nodes.
+type unusableEngine struct{ cause string }
 
-func (u unfit) Error() string { return "the Docker engine answers, but " + u.cause }
+func (u unusableEngine) Error() string { return "the Docker engine answers, but " + u.cause }
 
 // Try is Choose, but takes Docker only once a trial node has worked there. The
 // trial uses dir, which must have no nodes yet, or a run of its own if that is nil.
@@ -36,13 +36,13 @@ func Try(ctx context.Context, dir *statedir.Dir, name string, needsImages bool) 
 		return choice, err
 	}
 	err = tryEngine(ctx, dir)
-	reason, isUnfit := errors.AsType[unfit](err)
+	reason, isUnusable := errors.AsType[unusableEngine](err)
 	switch {
 	case err == nil:
 		return choice, nil
 	case ctx.Err() != nil:
 		return Choice{}, context.Cause(ctx)
-	case !isUnfit:
+	case !isUnusable:
 		return Choice{}, err
 	case needsImages:
 		return Choice{}, fmt.Errorf("the scenario gives nodes an image, and %w; use another engine, or drop `image` and pass --runtime native", reason)
@@ -52,14 +52,14 @@ func Try(ctx context.Context, dir *statedir.Dir, name string, needsImages bool) 
 	return Choice{Native, reason.Error()}, nil
 }
 
-// tryEngine returns unfit if the fault is the engine's.
+// tryEngine returns an unusableEngine if the fault is the engine's.
 func tryEngine(ctx context.Context, dir *statedir.Dir) (err error) {
 	info, err := describeEngine(ctx)
 	if err != nil {
-		return unfitFor("does not describe itself: %v", err)
+		return unusablef("does not describe itself: %v", err)
 	}
 	if cause := knownObstacle(info); cause != "" {
-		return unfit{cause}
+		return unusableEngine{cause}
 	}
 	if dir == nil {
 		if dir, err = statedir.Create(ctx, fmt.Sprint("trial-", os.Getpid())); err != nil {
@@ -72,17 +72,17 @@ func tryEngine(ctx context.Context, dir *statedir.Dir) (err error) {
 	if err != nil {
 		return err
 	}
-	defer os.Remove(dir.Path(socket)) // the hub's comes in its place
+	defer os.Remove(dir.Path(socket)) // the hub listens on the same path later
 	defer listener.Close()
 
 	trial, end := context.WithCancelCause(ctx)
 	defer end(nil)
 	engine, err := Open(ctx, Docker, Options{Dir: dir, Exited: func(_ string, cause error) { end(cause) }, Failed: end})
 	if err != nil {
-		return unfitFor("cannot be made ready%s: %v", suspect(info), err)
+		return unusablef("cannot be made ready%s: %v", likelyCause(info), err)
 	}
 	if _, err = engine.Start(ctx, Spec{Name: "trial"}); err == nil {
-		err = awaitCall(trial, listener)
+		err = awaitAgent(trial, listener)
 	}
 	if left := engine.Close(nil); left != nil {
 		return errors.Join(err, fmt.Errorf("remove the trial container: %w", left))
@@ -92,14 +92,14 @@ func tryEngine(ctx context.Context, dir *statedir.Dir) (err error) {
 		return err
 	}
 	if err != nil {
-		return unfitFor("a trial container failed%s: %v", suspect(info), err)
+		return unusablef("a trial container failed%s: %v", likelyCause(info), err)
 	}
 	return nil
 }
 
-// unfitFor keeps to one clause, since in a message a semicolon begins the way out.
-func unfitFor(format string, args ...any) unfit {
-	return unfit{strings.Join(strings.Fields(strings.ReplaceAll(fmt.Sprintf(format, args...), ";", ",")), " ")}
+// unusablef makes one line without semicolons, since the doctor takes what follows one for the fix.
+func unusablef(format string, args ...any) unusableEngine {
+	return unusableEngine{strings.Join(strings.Fields(strings.ReplaceAll(fmt.Sprintf(format, args...), ";", ",")), " ")}
 }
 
 func describeEngine(ctx context.Context) (system.Info, error) {
@@ -108,7 +108,7 @@ func describeEngine(ctx context.Context) (system.Info, error) {
 		return system.Info{}, err
 	}
 	defer engine.Close()
-	ctx, cancel := context.WithTimeout(ctx, pingPatience)
+	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
 	defer cancel()
 	return engine.Info(ctx)
 }
@@ -130,8 +130,9 @@ func knownObstacle(info system.Info) string {
 	return ""
 }
 
-// suspect names a confinement that would explain a failed trial. Some such engines work.
-func suspect(info system.Info) string {
+// likelyCause names a confinement that would explain a failed trial. It is no
+// known obstacle, since some such engines work.
+func likelyCause(info system.Info) string {
 	switch {
 	case strings.Contains(info.DockerRootDir, "/snap/"):
 		return " (the engine is a snap, which cannot mount most of the host's files)"
@@ -141,10 +142,10 @@ func suspect(info system.Info) string {
 	return ""
 }
 
-// awaitCall waits until the agent connects, as it does to its hub. It has then
+// awaitAgent waits until the agent connects, as it does to its hub. It has then
 // been run from the host's files, and has reached a socket in the run's folder.
-func awaitCall(ctx context.Context, listener net.Listener) error {
-	ctx, cancel := context.WithTimeoutCause(ctx, trialPatience, fmt.Errorf("its agent did not call within %v", trialPatience))
+func awaitAgent(ctx context.Context, listener net.Listener) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, trialTimeout, fmt.Errorf("its agent did not call within %v", trialTimeout))
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { listener.Close() })()
 	conn, err := listener.Accept()

@@ -18,7 +18,7 @@ import (
 )
 
 // insideVariable marks the process that EnterUserNamespace started. It holds
-// the limits on namespaces, which still bind that process but are hidden from it.
+// the host's limits on namespaces, which apply to that process although it cannot read them.
 const insideVariable = "TESTBED_IN_USER_NAMESPACE"
 
 // NamespaceKinds are the namespaces that each node has, as the kernel's limits name them.

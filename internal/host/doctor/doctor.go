@@ -49,8 +49,9 @@ func (f Finding) String() string {
 	return f.Check + ": " + f.Detail + "; " + f.Fix
 }
 
-// judge makes a finding of an error whose text, as usual, ends with the way out.
-func judge(check, fine string, err error) Finding {
+// findingOf makes a Problem of an error, whose text after a semicolon is the fix.
+// Without an error the finding is OK, and fine is its detail.
+func findingOf(check, fine string, err error) Finding {
 	if err == nil {
 		return Finding{Check: check, Level: OK, Detail: fine}
 	}
@@ -101,7 +102,7 @@ func Choose(ctx context.Context, plan Plan) (Report, container.Choice) {
 	if choice.Reason != "" {
 		taken += fmt.Sprintf(" (%s)", choice.Reason)
 	}
-	report := Report{checkPrivileges(), judge("runtime", taken, err)}
+	report := Report{checkPrivileges(), findingOf("runtime", taken, err)}
 
 	run := demand{
 		nodes: int64(plan.Nodes), links: int64(plan.Links),

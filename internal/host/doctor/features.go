@@ -21,9 +21,9 @@ func checkPrivileges() Finding {
 		return Finding{check, Problem, "neither root nor a user namespace is available", container.UserNamespaceFix()}
 	}
 	if container.Rootless() {
-		return judge(check, "a user namespace, without root", nil)
+		return findingOf(check, "a user namespace, without root", nil)
 	}
-	return judge(check, "root", nil)
+	return findingOf(check, "root", nil)
 }
 
 func checkMountCalls() Finding {
@@ -33,7 +33,7 @@ func checkMountCalls() Finding {
 	if _, err := unix.Fsopen("", -1); errors.Is(err, unix.ENOSYS) {
 		return Finding{"kernel", Problem, release + " lacks the mount calls of the native runtime", "use Linux 5.2 or later, or pass --runtime docker"}
 	}
-	return judge("kernel", release, nil)
+	return findingOf("kernel", release, nil)
 }
 
 // checkLinks also reports whether delay would come from the netfilter queue.
@@ -41,12 +41,12 @@ func checkLinks(s *scenario.Scenario) (Finding, bool) {
 	const check = "links"
 	network, err := linkshaper.Open(linkshaper.Config{Backend: linkshaper.Backend(s.DelayBackend), CongestionControl: s.CongestionControl})
 	if err != nil {
-		return judge(check, "", err), false
+		return findingOf(check, "", err), false
 	}
 	fine := fmt.Sprintf("veth and TBF work, delay is by %s, and TCP uses %s", network.Backend(), network.CongestionControl())
-	// A run warns of these itself.
+	// These are details, and no Warning, since a run prints them itself.
 	fine = strings.Join(append([]string{fine}, network.Warnings()...), "; ")
-	return judge(check, fine, network.Close()), network.Backend() == linkshaper.Queue
+	return findingOf(check, fine, network.Close()), network.Backend() == linkshaper.Queue
 }
 
 // checkProgram also reports whether nodes would run testbed-node.
@@ -56,7 +56,7 @@ func checkProgram(ctx context.Context, nodes int) (Finding, bool) {
 	const manyNodes = 200
 	program, err := container.FindProgram(ctx)
 	if err != nil || program.WhyNotSmall == "" {
-		return judge(check, program.Path, err), err == nil
+		return findingOf(check, program.Path, err), err == nil
 	}
 	finding := Finding{Check: check, Level: OK, Detail: "the whole testbed binary, because " + program.WhyNotSmall}
 	if nodes > manyNodes {
@@ -66,7 +66,7 @@ func checkProgram(ctx context.Context, nodes int) (Finding, bool) {
 	return finding, false
 }
 
-// checkGroups tries what the scenario's nodes key asks for, before any node has started.
+// checkGroups checks each entry of the scenario's `nodes`, before any node has started.
 func checkGroups(ctx context.Context, runtime string, groups []scenario.NodeGroup) Report {
 	var report Report
 	for _, group := range groups {
@@ -75,7 +75,7 @@ func checkGroups(ctx context.Context, runtime string, groups []scenario.NodeGrou
 			spec.Mounts = append(spec.Mounts, container.Mount(mount))
 		}
 		err := spec.CheckOn(ctx, runtime)
-		report = append(report, judge("nodes "+strings.Join(group.Match, ", "), "their settings can be applied", err))
+		report = append(report, findingOf("nodes "+strings.Join(group.Match, ", "), "their settings can be applied", err))
 	}
 	return report
 }

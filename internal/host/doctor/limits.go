@@ -22,7 +22,7 @@ const mebibyte = 1 << 20
 // What a node and a run take, rounded up from measurements.
 const (
 	nativeThreads, dockerThreads = 6, 20
-	// The orchestrator holds the shaper's two sockets and the agent's connection.
+	// For each node the orchestrator holds linkshaper's two sockets and the agent's connection.
 	filesPerNode, hostFilesPerNode                   = 3, 20
 	smallNodeBytes, largeNodeBytes, dockerExtraBytes = 3 * mebibyte, 6 * mebibyte, 6 * mebibyte
 
@@ -50,12 +50,12 @@ func (l limit) finding() Finding {
 	return f
 }
 
-// roomy suggests the power of two above a need.
-func roomy(need int64) int64 { return 1 << bits.Len64(uint64(need)) }
+// powerOfTwoAbove is the value to suggest for a limit, with room to spare.
+func powerOfTwoAbove(need int64) int64 { return 1 << bits.Len64(uint64(need)) }
 
 func (h host) sysctlLimit(name string, need int64, short Level) limit {
 	return limit{name: name, need: need, have: h.sysctl(name), short: short,
-		fix: fmt.Sprintf("run `sudo sysctl -w %s=%d`", name, roomy(need))}
+		fix: fmt.Sprintf("run `sudo sysctl -w %s=%d`", name, powerOfTwoAbove(need))}
 }
 
 func checkLimits(h host, run demand) Report {
@@ -99,12 +99,12 @@ func (h host) fileLimits(run demand) []limit {
 	return limits
 }
 
-// raiseInShell says how to raise a limit of processes, which sudo resets.
+// raiseInShell says how to raise a per-process limit. A plain ulimit would not do, since sudo resets it.
 func raiseInShell(run demand, resource string, need int64) string {
 	if run.rootless {
-		return fmt.Sprintf("run `sudo prlimit --pid $$ --%s=%d` in this shell", resource, roomy(need))
+		return fmt.Sprintf("run `sudo prlimit --pid $$ --%s=%d` in this shell", resource, powerOfTwoAbove(need))
 	}
-	return fmt.Sprintf("start it as `sudo prlimit --%s=%d testbed up ...`", resource, roomy(need))
+	return fmt.Sprintf("start it as `sudo prlimit --%s=%d testbed up ...`", resource, powerOfTwoAbove(need))
 }
 
 func (h host) taskLimits(run demand) []limit {

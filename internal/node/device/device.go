@@ -26,22 +26,22 @@ import (
 
 const (
 	hubPort = 7402
-	// silence is how long a cable may be dead before either end gives the other up.
-	silence = 10 * time.Second
-	redial  = 250 * time.Millisecond
+	// deadAfter is how long a cable may be dead before either end gives the other up.
+	deadAfter      = 10 * time.Second
+	redialInterval = 250 * time.Millisecond
 )
 
-var keepAlive = net.KeepAliveConfig{Enable: true, Idle: silence / 2, Interval: time.Second, Count: 5}
+var keepAlive = net.KeepAliveConfig{Enable: true, Idle: deadAfter / 2, Interval: time.Second, Count: 5}
 
 func hubAddress() string { return netip.AddrPortFrom(linkshaper.DeviceGateway, hubPort).String() }
 
-// onCable confines a socket to one interface. That also spares it a route.
-func onCable(name string) func(string, string, syscall.RawConn) error {
+// bindToCable confines a socket to one interface, so that it needs no route.
+func bindToCable(name string) func(string, string, syscall.RawConn) error {
 	return func(_, _ string, raw syscall.RawConn) error {
 		var failure error
 		err := raw.Control(func(fd uintptr) {
 			failure = errors.Join(unix.BindToDevice(int(fd), name),
-				unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(silence.Milliseconds())))
+				unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(deadAfter.Milliseconds())))
 		})
 		return errors.Join(err, failure)
 	}
@@ -50,7 +50,7 @@ func onCable(name string) func(string, string, syscall.RawConn) error {
 // Listen opens the socket that a device's agent dials, in a namespace to which
 // the device is attached. Nothing in the emulated network can reach it.
 func Listen(ctx context.Context, router *linkshaper.Namespace) (listener net.Listener, err error) {
-	config := net.ListenConfig{Control: onCable("device"), KeepAliveConfig: keepAlive}
+	config := net.ListenConfig{Control: bindToCable("device"), KeepAliveConfig: keepAlive}
 	config.SetMultipathTCP(false)
 	err = router.Do(func() error {
 		listener, err = config.Listen(ctx, "tcp4", hubAddress())
@@ -77,8 +77,8 @@ func Find(name string) (*Cable, error) {
 	return &Cable{link: link}, nil
 }
 
-// Run waits for a run on the cable, and is one of its satellites until the run
-// or ctx ends. It leaves the interface as it found it.
+// Run waits for a run on the cable, and acts as one of its satellites until the
+// run or ctx ends. It leaves the interface as it found it.
 func (c *Cable) Run(ctx context.Context, log io.Writer) (err error) {
 	name := c.link.Attrs().Name
 	defer func() {
@@ -88,7 +88,7 @@ func (c *Cable) Run(ctx context.Context, log io.Writer) (err error) {
 			}
 		}
 	}()
-	if err := c.plugIn(); errors.Is(err, unix.EPERM) {
+	if err := c.bringUp(); errors.Is(err, unix.EPERM) {
 		return fmt.Errorf("set up %s: %w; run it with sudo", name, err)
 	} else if err != nil {
 		return fmt.Errorf("set up %s: %w", name, err)
@@ -102,7 +102,7 @@ func (c *Cable) Run(ctx context.Context, log io.Writer) (err error) {
 	}
 	err = agent.Run(ctx, hub, agent.Options{Interface: name, Prepare: func(setup *wire.Setup) error {
 		warnOfOverlap(c.link, log)
-		if err := c.become(setup); err != nil {
+		if err := c.takeAddresses(setup); err != nil {
 			return fmt.Errorf("give %s the address of %s: %w", name, setup.Self.Name, err)
 		}
 		fmt.Fprintf(log, "this device is %s, at %s\n", setup.Self.Name, setup.Self.Addr)
@@ -116,9 +116,9 @@ func (c *Cable) Run(ctx context.Context, log io.Writer) (err error) {
 
 func dial(ctx context.Context, name string) (net.Conn, error) {
 	dialer := net.Dialer{
-		Timeout:         4 * redial,
+		Timeout:         4 * redialInterval,
 		LocalAddr:       &net.TCPAddr{IP: linkshaper.DeviceGateway.Next().AsSlice()},
-		Control:         onCable(name),
+		Control:         bindToCable(name),
 		KeepAliveConfig: keepAlive,
 	}
 	for {
@@ -129,13 +129,13 @@ func dial(ctx context.Context, name string) (net.Conn, error) {
 		select {
 		case <-ctx.Done():
 			return nil, ctx.Err()
-		case <-time.After(redial):
+		case <-time.After(redialInterval):
 		}
 	}
 }
 
-// plugIn gives the interface the address from which the hub is reached.
-func (c *Cable) plugIn() error {
+// bringUp gives the interface the address from which the hub is reached.
+func (c *Cable) bringUp() error {
 	if c.link.Attrs().Flags&net.FlagUp == 0 {
 		if err := netlink.LinkSetUp(c.link); err != nil {
 			return err
@@ -145,15 +145,15 @@ func (c *Cable) plugIn() error {
 	return c.addAddress(netip.PrefixFrom(linkshaper.DeviceGateway.Next(), 30))
 }
 
-// become takes the satellite's addresses, and routes the constellation over the cable.
-func (c *Cable) become(setup *wire.Setup) error {
-	if err := c.join(setup.Self.Addr, topology.Network, linkshaper.DeviceGateway); err != nil || !setup.Addr6.IsValid() {
+// takeAddresses gives the interface the satellite's addresses, and routes the constellation over the cable.
+func (c *Cable) takeAddresses(setup *wire.Setup) error {
+	if err := c.addAddressAndRoute(setup.Self.Addr, topology.Network, linkshaper.DeviceGateway); err != nil || !setup.Addr6.IsValid() {
 		return err
 	}
-	return c.join(setup.Addr6, topology.Network6, linkshaper.DeviceGateway6)
+	return c.addAddressAndRoute(setup.Addr6, topology.Network6, linkshaper.DeviceGateway6)
 }
 
-func (c *Cable) join(own netip.Addr, network netip.Prefix, gateway netip.Addr) error {
+func (c *Cable) addAddressAndRoute(own netip.Addr, network netip.Prefix, gateway netip.Addr) error {
 	if err := c.addAddress(netip.PrefixFrom(own, own.BitLen())); err != nil {
 		return err
 	}
@@ -162,7 +162,7 @@ func (c *Cable) join(own netip.Addr, network netip.Prefix, gateway netip.Addr) e
 	if own.Is4() {
 		route.Src = own.AsSlice()
 	}
-	// Appended, it takes nothing from a route that the device has to the same network.
+	// Append, so that a route that the device already has to the same network is not replaced.
 	if err := netlink.RouteAppend(route); err != nil && !errors.Is(err, unix.EEXIST) {
 		return err
 	}

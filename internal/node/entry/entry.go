@@ -21,31 +21,38 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/node/execio"
 )
 
-// Word is the first argument of a process that is one of a node's.
+// Word is the first argument of every process that testbed starts in a node.
 const Word = "node-init"
 
 // The jobs that follow Word, and their arguments.
 const (
-	JobAgent    = "agent"    // NODE, then FlagCommands or other marks
-	JobGated    = "gated"    // COMMAND...; it starts once file 3 is closed at its other end
-	JobFetch    = "fetch"    // SOCKET COMMAND...; its standard streams come over that socket
-	JobPack     = "pack"     // PATH
-	JobUnpack   = "unpack"   // FOLDER
-	JobFurnish  = "furnish"  // none; file 3 is the node's mount namespace
-	JobIdentify = "identify" // none
+	JobAgent    = "agent"    // NODE, then the run's mark and perhaps FlagCommands
+	JobWait     = "wait"     // COMMAND...; runs it once the host has closed the pipe that is file 3
+	JobFetch    = "fetch"    // SOCKET COMMAND...; runs it on the standard streams that come over that socket
+	JobPack     = "pack"     // PATH; writes it to the standard output as a tar archive
+	JobUnpack   = "unpack"   // FOLDER; extracts the standard input into it
+	JobMount    = "mount"    // mounts /proc, /sys and terminals in the mount namespace that is file 3
+	JobIdentify = "identify" // prints the program's Identity
+)
+
+// Places inside every node.
+const (
+	Home        = "/.testbed"
+	ProgramPath = Home + "/node"
+	SharedPath  = Home + "/shared"
 )
 
 // FlagCommands says that the agent may start programs.
 const FlagCommands = "--commands"
 
-// OneCore keeps the Go runtime of a node's processes small. Its spelling tells
-// it from a user's own setting, so that it can be kept from their programs.
+// OneCore keeps the Go runtime of a node's processes small. The leading zero
+// tells it from a user's own setting, so that Run can hide it from their programs.
 const OneCore = "GOMAXPROCS=01"
 
 // Agent is the program of a node. It is given the shared folder and the node's name.
 type Agent func(shared, node string) (exitCode int)
 
-// Run does this process's job if it is one of a node's, and reports whether it was.
+// Run does the job that the command line names, if that begins with Word, and reports whether it does.
 func Run(agent Agent) (exitCode int, ok bool) {
 	if len(os.Args) < 3 || os.Args[1] != Word {
 		return 0, false
@@ -57,8 +64,8 @@ func Run(agent Agent) (exitCode int, ok bool) {
 	switch job, args := os.Args[2], os.Args[3:]; {
 	case job == JobAgent && len(args) > 0:
 		return runAgent(agent, args[0], slices.Contains(args[1:], FlagCommands)), true
-	case job == JobGated && len(args) > 0:
-		awaitGate()
+	case job == JobWait && len(args) > 0:
+		awaitCgroups()
 		return execute(args), true
 	case job == JobFetch && len(args) > 1:
 		if err = fetchStreams(args[0]); err == nil {
@@ -71,8 +78,8 @@ func Run(agent Agent) (exitCode int, ok bool) {
 		}
 	case job == JobUnpack && len(args) == 1:
 		err = execio.Unpack(os.Stdin, args[0])
-	case job == JobFurnish:
-		err = furnish()
+	case job == JobMount:
+		err = mountKernelFiles()
 	case job == JobIdentify:
 		err = json.NewEncoder(os.Stdout).Encode(Identify())
 	default:
@@ -85,8 +92,8 @@ func Run(agent Agent) (exitCode int, ok bool) {
 	return 0, true
 }
 
-// Orphans become children of the main thread, so a reaping agent must stay on
-// it, and only an init function can be sure to run there.
+// Orphaned processes become children of PID 1's main thread, so runAgent must stay
+// on that thread to reap them. Only an init function is sure to run there.
 func init() {
 	if len(os.Args) > 2 && os.Args[1] == Word && slices.Contains(os.Args, FlagCommands) {
 		runtime.LockOSThread()
@@ -100,15 +107,15 @@ func runAgent(agent Agent, node string, startsPrograms bool) int {
 		signal.Ignore(syscall.SIGCHLD)
 		return agent(SharedPath, node)
 	}
-	deaths := make(chan os.Signal, 1)
-	signal.Notify(deaths, syscall.SIGCHLD)
+	exits := make(chan os.Signal, 1)
+	signal.Notify(exits, syscall.SIGCHLD)
 	done := make(chan int)
 	go func() { done <- agent(SharedPath, node) }()
 	for {
 		select {
 		case code := <-done:
 			return code
-		case <-deaths:
+		case <-exits:
 			// WNOTHREAD leaves the agent's own children, which other threads started, to the agent.
 			for pid := 1; pid > 0; {
 				pid, _ = unix.Wait4(-1, nil, unix.WNOHANG|unix.WNOTHREAD, nil)

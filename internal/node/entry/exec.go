@@ -15,11 +15,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// awaitGate returns once the host has put this process in the node's cgroups.
-func awaitGate() {
-	gate := os.NewFile(3, "gate")
-	_, _ = io.Copy(io.Discard, gate)
-	gate.Close()
+// awaitCgroups returns once the host has put this process in the node's cgroups.
+func awaitCgroups() {
+	pipe := os.NewFile(3, "pipe from the host")
+	_, _ = io.Copy(io.Discard, pipe)
+	pipe.Close()
 }
 
 // fetchStreams replaces this process's standard streams with the host's three.
@@ -53,10 +53,11 @@ func fetchStreams(address string) error {
 	return nil
 }
 
-// execute becomes the command, or returns the code that a shell would. Going
-// through it makes both runtimes find programs, and fail to, in the same way.
+// execute replaces this process with the command, or returns the code that a shell
+// would. Both runtimes use it, so they find programs, and fail to, in the same way.
 func execute(args []string) int {
-	// A script's background jobs ignore these. Handling one makes exec restore its default.
+	// A run started in a script's background ignores these, and the command would
+	// inherit that. A signal that has a handler gets its default back on exec.
 	for _, inherited := range []os.Signal{syscall.SIGINT, syscall.SIGHUP} {
 		if signal.Ignored(inherited) {
 			signal.Notify(make(chan os.Signal, 1), inherited)

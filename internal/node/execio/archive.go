@@ -70,7 +70,7 @@ func packEntry(archive *tar.Writer, path, name string) error {
 		return err
 	}
 	defer file.Close()
-	// The kernel's files claim to be empty and are not.
+	// Files in /proc report a size of zero, and would be copied as empty.
 	if info.Size() == 0 {
 		if n, _ := file.Read(make([]byte, 1)); n > 0 {
 			return fmt.Errorf("%s does not tell its size; read it with cat instead", path)

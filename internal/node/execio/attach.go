@@ -22,7 +22,7 @@ func Attach(ctx context.Context, conn io.ReadWriteCloser, command Command) (int,
 	})
 
 	s := &stream{conn: conn}
-	err := sendJSON(s, kindStart, start{
+	err := sendJSON(s, kindStart, startRequest{
 		Args:  convert[[]byte](command.Args),
 		Env:   convert[[]byte](command.Env),
 		Stdin: command.Stdin != nil,
@@ -98,7 +98,7 @@ func receiveOutput(s *stream, command Command, unread <-chan struct{}) (int, err
 			default:
 			}
 		case kindEnd:
-			var result end
+			var result exitStatus
 			if err := json.Unmarshal(body, &result); err != nil {
 				return 0, fmt.Errorf("read the command's exit code: %w", err)
 			}

@@ -12,13 +12,13 @@ import (
 type kind byte
 
 const (
-	kindStart  kind = iota + 1 // to the node: a start
+	kindStart  kind = iota + 1 // to the node: a startRequest
 	kindStdin                  // to the node: input, or its end when empty
 	kindResize                 // to the node: a Size
 	kindTaken                  // from the node: one frame of input was read
 	kindStdout
 	kindStderr
-	kindEnd // from the node: an end
+	kindEnd // from the node: an exitStatus
 )
 
 const (
@@ -28,11 +28,11 @@ const (
 	maxBodyBytes = 8 << 20
 	// stdinWindow is how many frames of input may be unread. Without a window,
 	// a program that ignores its input would block the stream, and with it
-	// resizes and the news that the client has gone.
+	// resizes and the notice that the client has gone.
 	stdinWindow = 16
 )
 
-type start struct {
+type startRequest struct {
 	// Arguments are bytes, because JSON would rewrite a file name that is not UTF-8.
 	Args  [][]byte `json:"args"`
 	Env   [][]byte `json:"env"`
@@ -41,7 +41,7 @@ type start struct {
 	Size  Size     `json:"size"`
 }
 
-type end struct {
+type exitStatus struct {
 	Code  int    `json:"code"`
 	Error string `json:"error,omitempty"`
 }
@@ -62,7 +62,7 @@ func (s *stream) send(k kind, body []byte) error {
 	return err
 }
 
-func sendJSON[T start | end | Size](s *stream, k kind, value T) error {
+func sendJSON[T startRequest | exitStatus | Size](s *stream, k kind, value T) error {
 	body, err := json.Marshal(value)
 	if err != nil {
 		return err

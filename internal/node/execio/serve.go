@@ -19,7 +19,7 @@ func Serve(conn io.ReadWriteCloser, run func(context.Context, Command) (int, err
 	if err != nil {
 		return fmt.Errorf("read the command: %w", err)
 	}
-	var request start
+	var request startRequest
 	if k != kindStart || json.Unmarshal(body, &request) != nil {
 		return errors.New("the stream does not begin with a command")
 	}
@@ -47,7 +47,7 @@ func Serve(conn io.ReadWriteCloser, run func(context.Context, Command) (int, err
 		command.Stdin = &inputReader{stream: s, frames: input, gone: ctx.Done()}
 	}
 	code, err := run(ctx, command)
-	result := end{Code: code}
+	result := exitStatus{Code: code}
 	if err != nil {
 		result.Error = err.Error()
 	}

@@ -23,16 +23,17 @@ func (d *Dir) filter() filters.Args {
 	return filters.NewArgs(filters.Arg("label", Label+"="+d.ID))
 }
 
-// withEngine gives up when the engine makes no progress for too long; use reports progress by calling advance.
+// withEngine calls use with a client of the engine at host. It gives up when use
+// has not reported progress, by calling advance, for cleanupTimeout.
 func withEngine(ctx context.Context, host string, use func(ctx context.Context, engine *client.Client, advance func()) error) error {
 	engine, err := client.NewClientWithOpts(client.WithTLSClientConfigFromEnv(), client.WithHost(host), client.WithAPIVersionNegotiation())
 	if err == nil {
 		defer engine.Close()
 		ctx, cancel := context.WithCancelCause(ctx)
 		defer cancel(nil)
-		stalled := time.AfterFunc(patience, func() { cancel(fmt.Errorf("no progress for %v", patience)) })
+		stalled := time.AfterFunc(cleanupTimeout, func() { cancel(fmt.Errorf("no progress for %v", cleanupTimeout)) })
 		defer stalled.Stop()
-		if err = use(ctx, engine, func() { stalled.Reset(patience) }); err != nil && ctx.Err() != nil {
+		if err = use(ctx, engine, func() { stalled.Reset(cleanupTimeout) }); err != nil && ctx.Err() != nil {
 			err = context.Cause(ctx)
 		}
 	}
@@ -42,10 +43,10 @@ func withEngine(ctx context.Context, host string, use func(ctx context.Context, 
 	return nil
 }
 
-func (d *Dir) removeContainers(ctx context.Context, m made, progress func(done, total int)) error {
+func (d *Dir) removeContainers(ctx context.Context, m resources, progress func(done, total int)) error {
 	return withEngine(ctx, m.engine, func(ctx context.Context, engine *client.Client, advance func()) error {
 		for name, image := range m.unanswered {
-			if err := d.settle(ctx, engine, name, image); err != nil {
+			if err := d.awaitCreation(ctx, engine, name, image); err != nil {
 				return fmt.Errorf("container %s: %w", name, err)
 			}
 			advance()
@@ -82,17 +83,18 @@ func (d *Dir) removeContainers(ctx context.Context, m made, progress func(done, 
 	})
 }
 
-// settle waits out a request to create a container whose sender died. The
-// engine lists a container only once it is complete, but reserves its name at
-// the start. So asking for the same name either conflicts with the old request,
-// which is then awaited, or makes a stand-in with which the old one conflicts.
-func (d *Dir) settle(ctx context.Context, engine *client.Client, name, image string) error {
-	standIn := &container.Config{Image: image, Entrypoint: []string{"never-started"}, Labels: d.Labels(), NetworkDisabled: true}
+// awaitCreation makes sure that a request to create a container, whose sender died,
+// cannot complete after the sweep. The engine lists a container only once it is
+// complete, but reserves its name at the start. So creating the same name either
+// conflicts with the old request, which is then awaited, or makes a placeholder
+// on which the old request fails.
+func (d *Dir) awaitCreation(ctx context.Context, engine *client.Client, name, image string) error {
+	placeholder := &container.Config{Image: image, Entrypoint: []string{"never-started"}, Labels: d.Labels(), NetworkDisabled: true}
 	return poll(ctx, func() (bool, error) {
 		if _, err := engine.ContainerInspect(ctx, name); !errdefs.IsNotFound(err) {
 			return true, err
 		}
-		_, err := engine.ContainerCreate(ctx, standIn, nil, nil, nil, name)
+		_, err := engine.ContainerCreate(ctx, placeholder, nil, nil, nil, name)
 		if errdefs.IsNotFound(err) {
 			return true, nil // without its image the old request fails too
 		}

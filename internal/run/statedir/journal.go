@@ -11,8 +11,8 @@ import (
 	"os"
 )
 
-// An entry of the journal is written before the thing that it names is made.
-type entry struct {
+// A journalEntry is written before the thing that it names is made.
+type journalEntry struct {
 	Engine   string `json:"engine,omitempty"`
 	Clear    bool   `json:"engine_clear,omitempty"`
 	Swarm    string `json:"swarm,omitempty"`
@@ -24,28 +24,28 @@ type entry struct {
 
 // NoteEngine records that the run is about to create containers, with its
 // Labels, on the Docker engine at host.
-func (d *Dir) NoteEngine(host string) error { return d.note(entry{Engine: host}) }
+func (d *Dir) NoteEngine(host string) error { return d.note(journalEntry{Engine: host}) }
 
 // NoteEngineClear records that the engine holds nothing of the run any more.
-func (d *Dir) NoteEngineClear() error { return d.note(entry{Clear: true}) }
+func (d *Dir) NoteEngineClear() error { return d.note(journalEntry{Clear: true}) }
 
 // NoteSwarm records that the run is about to create services and secrets,
 // with its Labels, through the Swarm manager at host.
-func (d *Dir) NoteSwarm(host string) error { return d.note(entry{Swarm: host}) }
+func (d *Dir) NoteSwarm(host string) error { return d.note(journalEntry{Swarm: host}) }
 
 // NoteCgroup records that the run is about to create the cgroup at path.
-func (d *Dir) NoteCgroup(path string) error { return d.note(entry{Cgroup: path}) }
+func (d *Dir) NoteCgroup(path string) error { return d.note(journalEntry{Cgroup: path}) }
 
 // NoteCreating records a request to create a container. The engine carries
 // it out even if this process dies before NoteAnswered.
 func (d *Dir) NoteCreating(name, image string) error {
-	return d.note(entry{Creating: name, Image: image})
+	return d.note(journalEntry{Creating: name, Image: image})
 }
 
 // NoteAnswered records that the engine answered the request for a container.
-func (d *Dir) NoteAnswered(name string) error { return d.note(entry{Answered: name}) }
+func (d *Dir) NoteAnswered(name string) error { return d.note(journalEntry{Answered: name}) }
 
-func (d *Dir) note(e entry) error {
+func (d *Dir) note(e journalEntry) error {
 	line, err := json.Marshal(e)
 	if err != nil {
 		return err
@@ -62,23 +62,23 @@ func (d *Dir) note(e entry) error {
 	return nil
 }
 
-// made is the sum of a journal.
-type made struct {
+// resources is what a journal says may still exist.
+type resources struct {
 	engine, swarm string
 	cgroups       []string
 	unanswered    map[string]string // image by container name
 }
 
-func (d *Dir) readJournal() (made, error) {
-	m := made{unanswered: map[string]string{}}
+func (d *Dir) readJournal() (resources, error) {
+	m := resources{unanswered: map[string]string{}}
 	text, err := os.ReadFile(d.Path(journalFile))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return m, err
 	}
 	for line := range bytes.Lines(text) {
-		var e entry
+		var e journalEntry
 		switch {
-		case json.Unmarshal(line, &e) != nil: // never completed, so never acted on
+		case json.Unmarshal(line, &e) != nil: // a line cut short: what it names was never made
 		case e.Engine != "":
 			m.engine = e.Engine
 		case e.Clear:

@@ -15,8 +15,8 @@ import (
 // description locks: the kernel drops them when their holder dies, and one can
 // be tested without being taken.
 const (
-	aliveByte = iota
-	sweepByte
+	aliveByte = iota // held by the run's orchestrator
+	sweepByte        // held while the run is swept
 )
 
 const pollInterval = 20 * time.Millisecond

@@ -30,7 +30,7 @@ func Root() string {
 	if os.Geteuid() == 0 {
 		return "/run/testbed"
 	}
-	// su keeps the variable of the user before.
+	// After su, the variable still names the previous user's folder.
 	if runtime := os.Getenv("XDG_RUNTIME_DIR"); filepath.IsAbs(runtime) && isOurs(runtime) {
 		return filepath.Join(runtime, "testbed")
 	}
@@ -42,7 +42,7 @@ func makeRoot() (string, error) {
 	if err := os.MkdirAll(root, 0o700); err != nil {
 		return "", fmt.Errorf("create the state folder: %w; set %s to a folder that you can write", err, RootVariable)
 	}
-	// Its owner could swap a run's control socket for their own.
+	// Another user who owned it could swap a run's control socket for their own.
 	if !isOurs(root) {
 		return "", fmt.Errorf("the state folder %s belongs to another user; set %s to a folder of your own", root, RootVariable)
 	}
@@ -88,7 +88,7 @@ func List() ([]*Dir, error) {
 	return runs, nil
 }
 
-// wasClaimed tells a run's folder from a stranger's that has the same suffix.
+// wasClaimed tells a run's folder from an unrelated one that has the same suffix.
 // The lock is the first file made in it and the last one removed.
 func (d *Dir) wasClaimed() bool {
 	if _, err := os.Lstat(d.Path(lockFile)); err == nil {

@@ -21,7 +21,7 @@ func (d *Dir) Listen(name string) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	// The short path no longer leads to the socket, which goes with the folder.
+	// The short path is no longer valid, so Close must not unlink it. The socket goes with the folder.
 	listener.SetUnlinkOnClose(false)
 	if err := os.Chmod(path, 0o600); err != nil {
 		listener.Close()

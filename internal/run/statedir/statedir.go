@@ -39,7 +39,7 @@ var ErrAlive = errors.New("it is still running")
 // Info describes a run. A run killed in its first instant has only a Name.
 type Info struct {
 	Name    string    `json:"name"`
-	ID      string    `json:"id"`  // unique, where names are reused
+	ID      string    `json:"id"`  // unique, while a name may be used again
 	PID     int       `json:"pid"` // the orchestrator; it means something only while Alive
 	Started time.Time `json:"started"`
 }
@@ -86,6 +86,7 @@ func Create(ctx context.Context, name string) (*Dir, error) {
 	return d, nil
 }
 
+// claim makes the run's folder, or fails with fs.ErrExist if the name is taken.
 func (d *Dir) claim() error {
 	unlock, err := lockRoot(filepath.Dir(d.path))
 	if err != nil {

@@ -16,8 +16,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// patience bounds the wait for the kernel to finish off processes and cgroups.
-const patience = 2 * time.Minute
+// cleanupTimeout bounds the wait for the kernel to remove processes and cgroups, and for Docker to make progress.
+const cleanupTimeout = 2 * time.Minute
 
 // Sweep removes all that a dead run made, and then its folder. It needs no
 // scenario, touches nothing else, and can be repeated after a failure.
@@ -78,7 +78,7 @@ func (d *Dir) remove() error {
 	return os.RemoveAll(d.path)
 }
 
-// Mark returns the argument that the first process of each of the run's nodes carries.
+// Mark returns the command-line argument by which a sweep knows the first process of each of the run's nodes.
 func (d *Dir) Mark() string { return "--testbed-run=" + d.ID }
 
 // RemoveNodes removes the run's containers, processes and cgroups. Links and
@@ -92,7 +92,7 @@ func (d *Dir) RemoveNodes(ctx context.Context, progress func(done, total int)) e
 		err = d.removeContainers(ctx, m, progress)
 	}
 	// This also stops the nodes of an engine that no longer answers.
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, cleanupTimeout)
 	defer cancel()
 	if stuck := poll(ctx, d.killNodes); stuck != nil {
 		err = errors.Join(err, fmt.Errorf("end the nodes' processes: %w", stuck))
@@ -117,7 +117,7 @@ func (d *Dir) killNodes() (bool, error) {
 			continue
 		}
 		none = false
-		// The handle pins the process, so checking again rules out a reused PID.
+		// The handle is a pidfd, which keeps to one process, so checking again rules out a reused PID.
 		process, err := os.FindProcess(pid)
 		if err != nil {
 			return false, err

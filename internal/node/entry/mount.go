@@ -9,26 +9,19 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Places inside every node.
-const (
-	Home        = "/.testbed"
-	ProgramPath = Home + "/node"
-	SharedPath  = Home + "/shared"
-)
-
-// furnish mounts the kernel's file systems in a native node, which the agent
-// does without. Only a member of a PID namespace can make its /proc, and doing
-// that here means that no process that stays in the node is ever able to mount.
+// mountKernelFiles mounts the kernel's file systems in a native node, for commands;
+// the agent needs none. Only a member of a PID namespace can make its /proc. This
+// short-lived process does it, so that none that stays in the node may ever mount.
 //
-// It starts in the node's PID and network namespaces but among the host's
-// mounts, since a user namespace gets a new /proc only while it sees an old one.
-func furnish() error {
-	const sealed = unix.MOUNT_ATTR_RDONLY | unix.MOUNT_ATTR_NOSUID | unix.MOUNT_ATTR_NODEV | unix.MOUNT_ATTR_NOEXEC
-	proc, err := detachedMount("proc", sealed)
+// It starts in the node's PID and network namespaces but among the host's mounts,
+// since a user namespace may make a new /proc only while it can see an existing one.
+func mountKernelFiles() error {
+	const readOnly = unix.MOUNT_ATTR_RDONLY | unix.MOUNT_ATTR_NOSUID | unix.MOUNT_ATTR_NODEV | unix.MOUNT_ATTR_NOEXEC
+	proc, err := detachedMount("proc", readOnly)
 	if err != nil {
 		return err
 	}
-	sys, err := detachedMount("sysfs", sealed)
+	sys, err := detachedMount("sysfs", readOnly)
 	if err != nil {
 		return err
 	}
