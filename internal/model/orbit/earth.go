@@ -71,13 +71,6 @@ func (g Geodetic) LookAt(target Vector) Look {
 	}
 }
 
-// SurfaceDistanceKm returns the great-circle distance on a sphere of the Earth's mean radius.
-func SurfaceDistanceKm(a, b Geodetic) float64 {
-	const meanRadiusKm = (2*EquatorialRadiusKm + PolarRadiusKm) / 3
-	u, v := a.Up(), b.Up()
-	return meanRadiusKm * math.Atan2(u.Cross(v).Norm(), u.Dot(v))
-}
-
 // Clears reports whether the segment between two positions stays a height
 // above a sphere of the equatorial radius.
 func Clears(a, b Vector, heightKm float64) bool {

@@ -16,11 +16,7 @@ var (
 
 func positionOf(t *testing.T, elements Elements, since time.Duration) Vector {
 	t.Helper()
-	propagator, err := NewSGP4(elements)
-	if err != nil {
-		t.Fatal(err)
-	}
-	state, err := propagator.At(since)
+	state, err := newSGP4(t, elements).At(since)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -93,7 +89,7 @@ func TestGeodeticRoundTrip(t *testing.T) {
 	}
 }
 
-func TestClears(t *testing.T) {
+func TestALineClearsTheEarthUpToTheWidestAngle(t *testing.T) {
 	// The chord between two points of a circle passes at radius × cos(half the angle).
 	const radiusKm = EquatorialRadiusKm + 550
 	widest := 2 * math.Acos((EquatorialRadiusKm+80)/radiusKm)

@@ -33,8 +33,5 @@ func (v Vector) Cross(w Vector) Vector {
 // Norm returns the length.
 func (v Vector) Norm() float64 { return math.Sqrt(v.Dot(v)) }
 
-// Unit returns the vector of length one in the same direction.
-func (v Vector) Unit() Vector { return v.Scale(1 / v.Norm()) }
-
 // Distance returns the length of v - w.
 func (v Vector) Distance(w Vector) float64 { return v.Sub(w).Norm() }
