@@ -38,7 +38,8 @@ func seconds(what string, got, want time.Duration) reading {
 // agreement is how far the back ends may be apart.
 const agreement = 0.10
 
-func wholeBackends(t *testing.T) (backends []Backend) {
+// completeBackends returns the back ends for which the kernel lacks nothing.
+func completeBackends(t *testing.T) (backends []Backend) {
 	testenv.Root(t)
 	for _, backend := range []Backend{Queue, Netem} {
 		n, err := Open(Config{Backend: backend})
@@ -63,20 +64,18 @@ func wholeBackends(t *testing.T) (backends []Backend) {
 // conform takes readings on each back end, each time in a new lab. They may be off by a share of the wanted value.
 func conform(t *testing.T, config Config, tolerance float64, measure func(l *lab) []reading) {
 	var first []reading
-	for _, config.Backend = range wholeBackends(t) {
+	for _, config.Backend = range completeBackends(t) {
 		var readings []reading
 		testenv.Measure(t, func() error {
 			l := newLab(t, config)
 			readings = measure(l)
-			if drops := l.stats().UnaskedDrops; drops != 0 {
-				t.Fatalf("%s: %d unasked drops", config.Backend, drops)
-			}
+			l.checkNoUnaskedDrops()
 			var errs []error
 			for i, r := range readings {
 				if !(math.Abs(r.got-r.want) <= tolerance*r.want) {
-					errs = append(errs, fmt.Errorf("%s: %s is %.4g, want %.4g", config.Backend, r.what, r.got, r.want))
+					errs = append(errs, testenv.Mistimed("%s: %s is %.4g, want %.4g", config.Backend, r.what, r.got, r.want))
 				} else if first != nil && math.Abs(r.got-first[i].got) > agreement*min(r.got, first[i].got) {
-					errs = append(errs, fmt.Errorf("%s is %.4g on netem, but %.4g on queue", r.what, r.got, first[i].got))
+					errs = append(errs, testenv.Mistimed("%s is %.4g on netem, but %.4g on queue", r.what, r.got, first[i].got))
 				}
 			}
 			return errors.Join(errs...)
@@ -94,15 +93,22 @@ const (
 )
 
 func TestConformanceDelay(t *testing.T) {
-	conform(t, Config{}, 0.04, func(l *lab) []reading {
+	const tolerance = 0.04
+	conform(t, Config{}, tolerance, func(l *lab) []reading {
 		a, b := l.chain(2, State{Up: true, AB: Shape{RateBps: 1e6, Delay: 250 * time.Millisecond}, BA: Shape{Delay: 150 * time.Millisecond}})
 		f, p := newFlow(t, a, b), newPinger(t, a, b)
-		back := f.reversed()
-		return []reading{
+		readings := []reading{
 			seconds("the delay out", f.oneWay(), 500*time.Millisecond),
-			seconds("the delay back", back.oneWay(), 300*time.Millisecond),
+			seconds("the delay back", f.reversed().oneWay(), 300*time.Millisecond),
 			seconds("ping", p.roundTrip(), 800*time.Millisecond),
 		}
+		// A busy machine cannot make a lone packet this early.
+		for _, r := range readings {
+			if r.got < (1-tolerance)*r.want {
+				t.Fatalf("%s: %s is only %.4g, want %.4g", l.Backend(), r.what, r.got, r.want)
+			}
+		}
+		return readings
 	})
 }
 
@@ -129,7 +135,8 @@ func TestConformanceRateAndBuffer(t *testing.T) {
 
 func TestConformanceLossStrikesSingleFrames(t *testing.T) {
 	const batches, frames, loss = 25, 40, 0.25
-	conform(t, Config{QueueTime: time.Second}, 0, func(l *lab) []reading {
+	for _, backend := range completeBackends(t) {
+		l := newLab(t, Config{Backend: backend, QueueTime: time.Second})
 		a, b := l.chain(1, both(Shape{RateBps: 1e9, Loss: loss}))
 		f := newFlow(t, a, b)
 		for range batches {
@@ -137,15 +144,15 @@ func TestConformanceLossStrikesSingleFrames(t *testing.T) {
 		}
 		got := f.receiveAll(l, l.links[0])
 		checkLoss(t, len(got), batches*frames, loss)
-		struck := map[int]bool{}
+		survivors := map[int]bool{} // the batches of which a frame arrived
 		for _, number := range got {
-			struck[number/frames] = true
+			survivors[number/frames] = true
 		}
-		if len(struck) != batches {
-			t.Fatalf("%s: %d GSO packets were lost whole", l.Backend(), batches-len(struck))
+		if len(survivors) != batches {
+			t.Fatalf("%s: %d GSO packets were lost whole", l.Backend(), batches-len(survivors))
 		}
-		return nil
-	})
+		l.checkNoUnaskedDrops()
+	}
 }
 
 // checkLoss allows six standard deviations.

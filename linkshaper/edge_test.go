@@ -9,7 +9,6 @@ import (
 	"os/exec"
 	"regexp"
 	"slices"
-	"strconv"
 	"testing"
 	"time"
 
@@ -21,6 +20,7 @@ import (
 
 // Tests of what meets the links from outside: programs, daemons, other hosts and devices.
 
+// run runs an installed program in a namespace.
 func run(t testing.TB, ns *Namespace, program string, args ...string) (output string, err error) {
 	path := testenv.Program(t, program)
 	err = ns.Do(func() error {
@@ -52,13 +52,14 @@ func TestPingAndTracerouteSeeEveryHop(t *testing.T) {
 	flow6(t, first, last).await()
 	for family, addr := range last.node.addrs() {
 		testenv.Measure(t, func() error {
-			output, err := run(t, first, "ping", "-n", "-c3", "-i0.05", addr.String())
-			least := regexp.MustCompile(`mdev = ([0-9.]+)/`).FindStringSubmatch(output)
-			if err != nil || least == nil {
+			output, err := run(t, first, "ping", "-n", "-c3", "-i0.05", "-w60", addr.String())
+			rtts := regexp.MustCompile(`min/avg/max/mdev = ([0-9.]+)/[0-9.]+/([0-9.]+)/`).FindStringSubmatch(output)
+			if err != nil || rtts == nil {
 				return fmt.Errorf("ping: %w\n%s", err, output)
 			}
-			ms, _ := strconv.ParseFloat(least[1], 64)
-			return nearDelay(time.Duration(ms*1e6), 30*time.Millisecond)
+			shortest, _ := time.ParseDuration(rtts[1] + "ms")
+			longest, _ := time.ParseDuration(rtts[2] + "ms")
+			return judgeDelay(shortest, longest, 30*time.Millisecond)
 		})
 
 		// Ten probes a hop are more than the kernel would answer by default. Their
@@ -167,10 +168,12 @@ func TestTunnelIsALinkLikeAnyOther(t *testing.T) {
 		_, err := s.goodputBps(700 * time.Millisecond)
 		check(t, err)
 		goodput, err := s.goodputBps(500 * time.Millisecond)
-		if err == nil && (goodput < 10e6 || goodput > 25e6) {
-			err = fmt.Errorf("goodput is %.0f bit/s on a link of 20 Mbit/s", goodput)
+		check(t, err)
+		// A reader that was held up finds data waiting, so a reading can be too high as well.
+		if goodput < 10e6 || goodput > 25e6 {
+			return testenv.Mistimed("goodput is %.0f bit/s on a link of 20 Mbit/s", goodput)
 		}
-		return err
+		return nil
 	})
 }
 

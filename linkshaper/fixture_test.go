@@ -9,6 +9,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -23,6 +24,7 @@ var backendName = flag.String("backend", string(Queue), "the delay back end to t
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
+// patience is how long a test waits for something that must happen.
 const patience = time.Minute
 
 func check(t testing.TB, err error) {
@@ -32,6 +34,7 @@ func check(t testing.TB, err error) {
 	}
 }
 
+// both is a link that is up, with the same shape in both directions.
 func both(shape Shape) State { return State{Up: true, AB: shape, BA: shape} }
 
 // lab is a network of scratch namespaces, which ends with its test.
@@ -119,6 +122,13 @@ func (l *lab) stats() Stats {
 	return stats
 }
 
+func (l *lab) checkNoUnaskedDrops() {
+	l.t.Helper()
+	if drops := l.stats().UnaskedDrops; drops != 0 {
+		l.t.Fatalf("%s: %d unasked drops", l.Backend(), drops)
+	}
+}
+
 func listenUDP(t testing.TB, ns *Namespace, addr netip.Addr) (conn *net.UDPConn) {
 	t.Helper()
 	check(t, ns.Do(func() (err error) {
@@ -139,10 +149,10 @@ func setOption(conn *net.UDPConn, level, option, value int) (err error) {
 
 // flow sends numbered datagrams from one namespace to another.
 type flow struct {
-	t         testing.TB
-	from, to  *net.UDPConn
-	sent      int
-	impatient bool // see refuseToWait
+	t           testing.TB
+	from, to    *net.UDPConn
+	sent        int
+	nonBlocking bool // see refuseToWait
 }
 
 func newFlow(t testing.TB, from, to *Namespace) *flow {
@@ -282,23 +292,31 @@ func (s *stream) close() {
 	s.writer.Wait()
 }
 
-// nearDelay allows 5 % + 0.5 ms.
-func nearDelay(got, want time.Duration) error {
-	tolerance := want/20 + 500*time.Microsecond
-	if got < want-tolerance || got > want+tolerance {
-		return fmt.Errorf("measured %v, want %v", got, want)
+// delayTolerance is 5 % + 0.5 ms.
+func delayTolerance(want time.Duration) time.Duration { return want/20 + 500*time.Microsecond }
+
+// judgeDelay judges the shortest of some samples, since a busy machine mostly adds to them.
+// It can also take a little away: a delay line that is late makes up for it on the packet
+// that comes next. Only a longest sample that is too short even for that fails at once.
+func judgeDelay(shortest, longest, want time.Duration) error {
+	const madeUp = 3 * time.Millisecond
+	if longest < want-delayTolerance(want)-madeUp {
+		return fmt.Errorf("measured at most %v, want %v", longest, want)
+	}
+	if (shortest - want).Abs() > delayTolerance(want) {
+		return testenv.Mistimed("measured %v, want %v", shortest, want)
 	}
 	return nil
 }
 
-// checkDelay judges the least of many samples, since a busy machine only adds to them.
+// checkDelay takes samples until one is short enough.
 func checkDelay(t testing.TB, want time.Duration, sample func() time.Duration) {
 	t.Helper()
 	testenv.Measure(t, func() error {
-		least := sample()
-		for i := 0; i < 20 && least > want && nearDelay(least, want) != nil; i++ {
-			least = min(least, sample())
+		samples := []time.Duration{sample()}
+		for len(samples) <= 20 && slices.Min(samples) > want+delayTolerance(want) {
+			samples = append(samples, sample())
 		}
-		return nearDelay(least, want)
+		return judgeDelay(slices.Min(samples), slices.Max(samples), want)
 	})
 }

@@ -125,9 +125,7 @@ func TestVLANsCarryTCP(t *testing.T) {
 		t.Errorf("more than a first window arrived after %v", took)
 	}
 	checkDelay(t, delay, newFlow(t, a, b).oneWay)
-	if drops := l.stats().UnaskedDrops; drops != 0 {
-		t.Errorf("%d unasked drops", drops)
-	}
+	l.checkNoUnaskedDrops()
 }
 
 func TestFramesThatCannotBeCarriedAreCounted(t *testing.T) {

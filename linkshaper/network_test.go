@@ -33,15 +33,15 @@ func wantError(t *testing.T, err error, text string) {
 
 func TestAutoTakesTheMoreFaithfulBackend(t *testing.T) {
 	got := newLab(t, Config{Backend: Auto}).Backend()
-	whole := wholeBackends(t)
-	want := whole[0]
-	if len(whole) > 1 && !hasRoomForBursts() {
+	complete := completeBackends(t)
+	want := complete[0]
+	if len(complete) > 1 && !hasRoomForBursts() {
 		want = Netem
 	}
 	if got != want {
-		t.Errorf("auto chose %s of %v, want %s", got, whole, want)
+		t.Errorf("auto chose %s of %v, want %s", got, complete, want)
 	}
-	if !slices.Contains(whole, Netem) {
+	if !slices.Contains(complete, Netem) {
 		_, err := Open(Config{Backend: Netem})
 		wantError(t, err, "modprobe -a sch_netem")
 	}
@@ -183,7 +183,9 @@ func TestCountersFollowTheTraffic(t *testing.T) {
 	for range 10 {
 		f.send(1, 958)
 	}
-	f.receive(10, patience)
+	if got := len(f.receive(10, patience)); got != 10 {
+		t.Fatalf("%d of 10 packets arrived", got)
+	}
 	testenv.Eventually(t, "ten frames of 1,000 bytes on both counters", func() bool {
 		return (read(a).TxBytes-sent.TxBytes)/1000 == 10 && (read(b).RxBytes-received.RxBytes)/1000 == 10
 	})

@@ -60,7 +60,5 @@ func TestRemovingALinkSparesThePacketsOfOthers(t *testing.T) {
 		return !hasInterface(t, b, c.node.Name) && !hasInterface(t, c, b.node.Name)
 	})
 	check(t, l.Audit())
-	if drops := l.stats().UnaskedDrops; drops != 0 {
-		t.Errorf("%d unasked drops", drops)
-	}
+	l.checkNoUnaskedDrops()
 }

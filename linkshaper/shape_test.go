@@ -30,8 +30,12 @@ func TestShapeGoodputMatchesTheRate(t *testing.T) {
 	for _, rate := range []int64{rate, rate / 4} {
 		l.set(both(Shape{RateBps: rate, Delay: time.Millisecond}), l.links[1])
 		testenv.Measure(t, func() error {
-			if share := 1 / timeTransfer(t, first, last, int(rate/8)).Seconds(); share < least || share > 1 {
-				return fmt.Errorf("goodput is %.1f %% of %d bit/s", 100*share, rate)
+			share := 1 / timeTransfer(t, first, last, int(rate/8)).Seconds()
+			if share > 1 {
+				return fmt.Errorf("goodput is %.1f %% of %d bit/s, more than the link can carry", 100*share, rate)
+			}
+			if share < least {
+				return testenv.Mistimed("goodput is %.1f %% of %d bit/s", 100*share, rate)
 			}
 			return nil
 		})
@@ -53,15 +57,12 @@ func TestShapeLosesNothingAtFullRateTimesDelay(t *testing.T) {
 	if got := len(f.receive(f.sent, patience)); got != f.sent {
 		t.Errorf("%d of %d packets arrived", got, f.sent)
 	}
-	if drops := l.stats().UnaskedDrops; drops != 0 {
-		t.Errorf("%d unasked drops", drops)
-	}
+	l.checkNoUnaskedDrops()
 }
 
 func TestShapeChangesKeepPacketsInOrder(t *testing.T) {
 	l := newLab(t, Config{})
 	a, b := l.chain(1, both(Shape{}))
-	// The kernel may itself swap two packets that pass on different cores, hence the retries.
 	testenv.Measure(t, func() error {
 		f := newFlow(t, a, b)
 		for i, ms := range []time.Duration{200, 100, 0, 250, 5, 50} {
@@ -75,8 +76,9 @@ func TestShapeChangesKeepPacketsInOrder(t *testing.T) {
 		if len(got) != f.sent {
 			t.Fatalf("%d of %d packets arrived", len(got), f.sent)
 		}
+		// When one core is held up, the kernel itself lets a packet on another core overtake.
 		if !slices.IsSorted(got) {
-			return fmt.Errorf("packets arrived in the order %v", got)
+			return testenv.Mistimed("packets arrived in the order %v", got)
 		}
 		return nil
 	})
@@ -106,16 +108,15 @@ func TestShapeDownDeliversOnlyWhatIsInFlight(t *testing.T) {
 		for _, state.Up = range []bool{true, false, true} {
 			l.set(state, l.links[0])
 			f.send(1, 4)
+			l.catchUp(l.links[0])
 			time.Sleep(50 * time.Millisecond) // for the packet to enter the link
 		}
-		if got := f.receive(2, 2*time.Second); !slices.Equal(got, []int{0, 2}) {
-			return fmt.Errorf("packets %v arrived, want those sent before and after the outage", got)
+		if got := f.receiveBeforeLast(); !slices.Equal(got, []int{0}) {
+			return testenv.Mistimed("packets %v arrived before the last, want only the one sent before the outage", got)
 		}
 		return nil
 	})
-	if drops := l.stats().UnaskedDrops; drops != 0 {
-		t.Errorf("the outage counted as %d unasked drops", drops)
-	}
+	l.checkNoUnaskedDrops()
 }
 
 func TestShapeSlowLinkDeliversFramesOneByOne(t *testing.T) {
@@ -125,11 +126,15 @@ func TestShapeSlowLinkDeliversFramesOneByOne(t *testing.T) {
 		f := newFlow(t, a, b)
 		start := time.Now()
 		f.send(50, 1208) // frames of 10 ms, two of which pass as a burst
-		f.receive(1, patience)
+		arrived := len(f.receive(1, patience))
 		first := time.Since(start)
-		f.receive(49, patience)
-		if last := time.Since(start); first > last/2 || last < 470*time.Millisecond {
-			return fmt.Errorf("the first frame took %v, and the last %v", first, last)
+		arrived += len(f.receive(49, patience))
+		last := time.Since(start)
+		if arrived != 50 || last < 470*time.Millisecond {
+			return fmt.Errorf("%d frames arrived in %v, want 50 in at least 470ms", arrived, last)
+		}
+		if first > last/2 {
+			return testenv.Mistimed("the first frame took %v, and the last %v", first, last)
 		}
 		return nil
 	})

@@ -22,11 +22,11 @@ import (
 // refuseToWait makes send fail if the link holds the sender back, or reports a drop to it.
 func (f *flow) refuseToWait() {
 	check(f.t, errors.Join(f.from.SetWriteBuffer(1), setOption(f.from, unix.SOL_IP, unix.IP_RECVERR, 1)))
-	f.impatient = true
+	f.nonBlocking = true
 }
 
 func (f *flow) write(data []byte) (err error) {
-	if !f.impatient {
+	if !f.nonBlocking {
 		_, err = f.from.WriteTo(data, f.to.LocalAddr())
 		return err
 	}
@@ -55,25 +55,29 @@ func (f *flow) arrivals(silence time.Duration) []time.Time {
 	return times
 }
 
-// receiveAll returns the numbers of the datagrams that have come through a link
-// with no delay. It ends on a later datagram, not after a time.
-func (f *flow) receiveAll(l *lab, link *Link) (numbers []int) {
-	last := f.sent
+// receiveAll returns the numbers of the datagrams that have come through a link with no delay.
+// It needs no timeout: it takes the loss off the link, and sends one more to mark the end.
+func (f *flow) receiveAll(l *lab, link *Link) []int {
 	l.clear(link)
 	f.send(1, 4)
+	return f.receiveBeforeLast()
+}
+
+// receiveBeforeLast waits for the last datagram that was sent, and returns the numbers of those before it.
+func (f *flow) receiveBeforeLast() (numbers []int) {
 	for {
 		got := f.receive(1, patience)
 		if len(got) == 0 {
 			f.t.Fatal("a link with no loss lost a datagram")
 		}
-		if got[0] == last {
+		if got[0] == f.sent-1 {
 			return numbers
 		}
 		numbers = append(numbers, got[0])
 	}
 }
 
-// clear takes all shaping off a link, once the packets already sent have met their fate.
+// clear takes all shaping off a link, once the packets already sent have been delivered or lost.
 func (l *lab) clear(link *Link) {
 	for range 2 {
 		l.catchUp(link)
@@ -82,7 +86,7 @@ func (l *lab) clear(link *Link) {
 	l.set(both(Shape{}), link)
 }
 
-// catchUp waits until the delay line, if there is one, has read all that a link's ends have told it.
+// catchUp waits until the delay line, if there is one, has read the notice of every packet on a link.
 func (l *lab) catchUp(link *Link) {
 	for _, p := range link.ports {
 		if q, ok := p.ns.shaper.(*packetQueue); ok {
@@ -235,7 +239,7 @@ func (w *wire) oneWay(kinds ...frameKind) []time.Duration {
 	return took
 }
 
-// countAll is like flow.receiveAll.
+// countAll counts the frames that have come through a link, as flow.receiveAll does datagrams.
 func (w *wire) countAll(l *lab, link *Link) (count int) {
 	const lastBytes = 77
 	l.clear(link)

@@ -73,7 +73,7 @@ func compareWithOneHost(t *testing.T, l *lab) {
 	alone := harness.New(t)
 	alone.Up("native", ring)
 	defer alone.Do("down")
-	within := func(what string, measure func(*harness.User) float64) {
+	agree := func(what string, measure func(*harness.User) float64) {
 		// A busy machine only ever adds time, so each side's best is the fairest.
 		one, two := math.Inf(1), math.Inf(1)
 		testenv.Measure(t, func() error {
@@ -82,13 +82,13 @@ func compareWithOneHost(t *testing.T, l *lab) {
 			}
 			t.Logf("%s: %.4g on one host, %.4g on two", what, one, two)
 			if !(math.Abs(two/one-1) <= 0.05) {
-				return fmt.Errorf("the %s differs by more than 5 %%", what)
+				return testenv.Mistimed("the %s differs by more than 5 %%", what)
 			}
 			return nil
 		})
 	}
-	within("RTT in ms", rttMs)
-	within("transfer time in s", func(u *harness.User) float64 { return offload(u, "600kB").Transfer.Value.Seconds() })
+	agree("RTT in ms", rttMs)
+	agree("transfer time in s", func(u *harness.User) float64 { return offload(u, "600kB").Transfer.Value.Seconds() })
 }
 
 func reachFarNode(t *testing.T, l *lab) {

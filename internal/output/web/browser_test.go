@@ -2,6 +2,7 @@ package web
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http/httptest"
 	"os"
@@ -49,13 +50,17 @@ func openTab(t testing.TB, url string) tab {
 	}()
 	t.Cleanup(func() { cancel(); <-listened })
 
-	// Chromium drops its requests when the host's interfaces change, as other tests make them do.
 	const ready = `document.getElementById("about").textContent !== "" && getComputedStyle(document.body).display === "flex"`
 	testenv.Measure(t, func() error {
-		if err := chromedp.Do(ctx, chromedp.Navigate(url)); err != nil {
-			return err
+		err := chromedp.Do(ctx, chromedp.Navigate(url))
+		if err == nil {
+			_, err = chromedp.Run(ctx, chromedp.Poll[bool](ready, chromedp.WithPollingInterval(100*time.Millisecond)))
 		}
-		_, err := chromedp.Run(ctx, chromedp.Poll[bool](ready, chromedp.WithPollingInterval(100*time.Millisecond)))
+		// Chromium drops the requests that are under way when another test changes the host's
+		// interfaces. If one was for a script or a style sheet, the page never becomes ready.
+		if errors.Is(err, chromedp.ErrPollingTimeout) || err != nil && strings.Contains(err.Error(), "ERR_NETWORK_CHANGED") {
+			return testenv.Mistimed("the page did not load: %w", err)
+		}
 		return err
 	})
 	return tab{t, ctx}
