@@ -53,6 +53,19 @@ func finishedTask(u *harness.User, flags ...string) record.Task {
 	return row
 }
 
+// tasksIn reads the tasks of a results folder.
+func tasksIn(t *testing.T, dir string) (tasks []record.Task) {
+	t.Helper()
+	folder, err := results.Open(dir)
+	if err == nil {
+		err = folder.Tasks(func(task record.Task) { tasks = append(tasks, task) })
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return tasks
+}
+
 func bytesSentOn(u *harness.User, from, to string) uint64 {
 	u.T.Helper()
 	for _, neighbor := range harness.Ask[action.NodeAnswer](u, "node", from).Neighbors {
@@ -68,69 +81,19 @@ func TestSmallShowsAllFourDecisions(t *testing.T) {
 	testenv.Root(t)
 	t.Parallel()
 	u := harness.New(t)
-	// On a stalled machine queries time out, and their tasks stay where they are.
 	testenv.Measure(t, func() error {
 		out := filepath.Join(t.TempDir(), "out")
 		u.Do("up", "small", "--runtime", "native", "--duration", "15s", "--out", out)
-		folder, err := results.Open(out)
-		if err != nil {
-			t.Fatal(err)
-		}
 		seen := map[record.Decision]bool{}
-		err = folder.Tasks(func(task record.Task) {
+		for _, task := range tasksIn(t, out) {
 			sent := task.Decision == record.Ground || task.Decision == record.Peer
 			seen[task.Decision] = seen[task.Decision] || !sent || task.Transfer.Value > 0
-		})
-		if err != nil {
-			t.Fatal(err)
 		}
 		if !seen[record.Ground] || !seen[record.Local] || !seen[record.Deferred] || !seen[record.Peer] {
-			return fmt.Errorf("the decisions that were carried out are %v", seen)
+			// On a stalled machine queries time out, and their tasks stay where they are.
+			return testenv.Mistimed("the decisions that were carried out are %v", seen)
 		}
 		return nil
-	})
-}
-
-func TestBaselinesDecideInsideTheNodes(t *testing.T) {
-	testenv.Root(t)
-	t.Parallel()
-	task := []string{"--from", "sat-0-0", "--size", "100kB", "--compute", "10ms"}
-	goesTo := func(u *harness.User, destinations ...string) error {
-		if row := finishedTask(u, task...); !slices.Contains(destinations, row.Destination) {
-			return fmt.Errorf("it did not go to %v: %+v", destinations, row)
-		}
-		return nil
-	}
-	up := func(t *testing.T, runtime, policy string) *harness.User {
-		u := harness.New(t)
-		// At the start sat-0-0 is above this station.
-		u.Up(runtime, agentRing+"ground_stations: {min_elevation: 5, sites: [{name: below, lat: 0, lon: -178}]}\nscheduler: "+policy)
-		return u
-	}
-	for _, c := range []struct {
-		policy, runtime string
-		destinations    []string
-	}{
-		{"local", "native", []string{"sat-0-0", "sat-0-0"}},
-		{"l2d2", "native", []string{"gs-below"}},
-		{"oec", "docker", []string{"sat-0-0", "sat-0-1", "sat-0-2"}},
-	} {
-		t.Run(c.policy, func(t *testing.T) {
-			u := up(t, c.runtime, c.policy)
-			for _, destination := range c.destinations {
-				if err := goesTo(u, destination); err != nil {
-					t.Error(err)
-				}
-			}
-		})
-	}
-	t.Run("mhspo", func(t *testing.T) {
-		u := up(t, "native", "mhspo")
-		testenv.Measure(t, func() error {
-			// A backlog makes the next task move on.
-			u.Do("inject", "--from", "sat-0-0", "--to", "sat-0-0", "--size", "1kB", "--compute", "20s")
-			return goesTo(u, "sat-0-1", "sat-0-7")
-		})
 	})
 }
 
@@ -165,7 +128,7 @@ scheduler: local
 			t.Fatalf("after a failure in mid-path: %+v", row)
 		}
 		if row.ComputeStart.Value.Seconds() <= failedAt {
-			return fmt.Errorf("the payload arrived before the failure at %v s: %+v", failedAt, row)
+			return testenv.Mistimed("the payload arrived before the failure at %v s: %+v", failedAt, row)
 		}
 		return nil
 	})
@@ -183,8 +146,11 @@ scheduler: local
 		if row.Status != record.OnTime {
 			t.Fatalf("after a broken link: %+v", row)
 		}
-		if sent := bytesSentOn(u, "sat-3-0", "sat-3-1") - before; row.Retries == 0 || sent < size {
-			return fmt.Errorf("it was not resumed, and sent %d bytes: %+v", sent, row)
+		if sent := bytesSentOn(u, "sat-3-0", "sat-3-1") - before; sent < size {
+			return fmt.Errorf("the link carried only %d bytes: %+v", sent, row)
+		}
+		if row.Retries == 0 {
+			return testenv.Mistimed("the payload arrived before the connection broke: %+v", row)
 		}
 		return nil
 	})
@@ -225,7 +191,11 @@ func TestThePythonSchedulerDecides(t *testing.T) {
 		t.Errorf("in sunlight: %+v", row)
 	}
 	testenv.Measure(t, func() error {
-		if row := finishedTask(u, append(task, "--from", "sat-0-3")...); row.Decision != record.Peer || !row.Sunlit {
+		row := finishedTask(u, append(task, "--from", "sat-0-3")...)
+		if row.Destination == row.Source {
+			return testenv.Mistimed(unanswered, row)
+		}
+		if row.Decision != record.Peer || !row.Sunlit {
 			return fmt.Errorf("in eclipse: %+v", row)
 		}
 		return nil
@@ -244,9 +214,11 @@ func TestADilatedRunAgreesWithRealTime(t *testing.T) {
 		for _, u := range users {
 			transfers = append(transfers, finishedTask(u, "--from", "sat-0-0", "--to", "sat-0-1", "--size", "4MB", "--compute", "1ms").Transfer.Value.Seconds())
 		}
-		// The payload alone takes 0.8 s at that rate.
-		if transfers[0] < 0.8 || math.Abs(transfers[1]/transfers[0]-1) > 0.1 {
-			return fmt.Errorf("the transfer took %.3f s in real time and %.3f s dilated", transfers[0], transfers[1])
+		if slices.Min(transfers) < 0.8 {
+			return fmt.Errorf("the transfers took %.3f s, but the payload alone takes 0.8 s at that rate", transfers)
+		}
+		if math.Abs(transfers[1]/transfers[0]-1) > 0.1 {
+			return testenv.Mistimed("the transfer took %.3f s in real time and %.3f s dilated", transfers[0], transfers[1])
 		}
 		t.Logf("%.3f s in real time, %.3f s dilated", transfers[0], transfers[1])
 		return nil

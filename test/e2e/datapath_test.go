@@ -142,7 +142,7 @@ func (e equator) checkTransfer() {
 		if ratio := half / full; ratio >= 1.6 && ratio <= 2.3 { // slow start does not double
 			return nil
 		}
-		err := fmt.Errorf("the transfer took %.2f s, and %.2f s at half the rate", full, half)
+		err := testenv.Mistimed("the transfer took %.2f s, and %.2f s at half the rate", full, half)
 		full = min(full, transfer()) // either time may be the spoilt one
 		return err
 	})
@@ -151,30 +151,44 @@ func (e equator) checkTransfer() {
 func (e equator) checkRTT() {
 	const from, to = "sat-0-0", "sat-0-10"
 	want := 2 * e.path(from, to, 10).DelayMs
-	near := func(got float64) error {
-		e.t.Logf("RTT %.2f ms for the model's %.2f", got, want)
-		if math.Abs(got-want) > 0.05*want+0.5 {
-			return fmt.Errorf("the median RTT is %.2f ms, want %.2f", got, want)
-		}
-		return nil
-	}
-	testenv.Measure(e.t, func() error {
-		ping := harness.Ask[action.PingAnswer](e.User, "ping", from, to, "--count", "9", "--interval", "50ms")
-		if ping.Received != 9 || math.Abs(*ping.ExpectedRTTMs-want) > 0.01 {
-			return fmt.Errorf("%d of 9 echoes came back; the model expects %v ms, and path %v", ping.Received, *ping.ExpectedRTTMs, want)
-		}
-		return near(*ping.RTTMs)
-	})
+	checkPing(e.User, from, to, 0.05)
 	testenv.Measure(e.t, func() error {
 		output := e.Do("exec", from, "--", "ping", "-n", "-c9", "-i0.05", "-w30", to)
-		rtts := numbersIn(output, `time=([0-9.]+) ms`)
-		slices.Sort(rtts)
+		rtts := slices.Sorted(slices.Values(numbersIn(output, `time=([0-9.]+) ms`)))
 		// One link too few would be 5 %, and must not pass.
-		if median := rtts[len(rtts)/2]; median < 0.98*want {
-			return fmt.Errorf("the ping program measures %.2f ms, less than light takes: %.2f", median, want)
+		if len(rtts) < 9 || slices.Max(rtts) < 0.98*want {
+			return fmt.Errorf("want 9 echoes of %.2f ms in\n%s", want, output)
 		}
-		return near(rtts[len(rtts)/2])
+		median := rtts[len(rtts)/2]
+		e.t.Logf("RTT %.2f ms for the model's %.2f", median, want)
+		if median < 0.98*want || median > 1.05*want+0.5 {
+			return testenv.Mistimed("the ping program's median RTT is %.2f ms, want %.2f", median, want)
+		}
+		return nil
 	})
+}
+
+// checkPing compares testbed ping with the delays that testbed path gives, and returns their sum.
+// The median may be longer than that by the share slack, plus half a millisecond.
+func checkPing(u *harness.User, from, to string, slack float64) (modelMs float64) {
+	u.T.Helper()
+	modelMs = harness.Ask[action.PathAnswer](u, "path", from, to).DelayMs + harness.Ask[action.PathAnswer](u, "path", to, from).DelayMs
+	testenv.Measure(u.T, func() error {
+		ping := harness.Ask[action.PingAnswer](u, "ping", from, to, "--count", "9", "--interval", "50ms")
+		text, _ := json.Marshal(ping)
+		switch {
+		case ping.ExpectedRTTMs == nil || math.Abs(*ping.ExpectedRTTMs-modelMs) > 0.01:
+			return fmt.Errorf("path gives %.3f ms, and ping expects otherwise: %s", modelMs, text)
+		case ping.Received > 0 && *ping.MaxRTTMs < 0.95*modelMs:
+			return fmt.Errorf("every echo was faster than the path allows: %s", text)
+		case ping.Received != 9:
+			return testenv.Mistimed("echoes were still missing at the timeout: %s", text)
+		case *ping.RTTMs < 0.95*modelMs || *ping.RTTMs > (1+slack)*modelMs+0.5:
+			return testenv.Mistimed("the median is off: %s", text)
+		}
+		return nil
+	})
+	return modelMs
 }
 
 // numbersIn returns the number in the first group of each match.
@@ -205,7 +219,7 @@ type iperfReport struct {
 }
 
 // iperf runs Debian's iperf3 once, and returns the reports of its two sides.
-func (e equator) iperf(from, to string, flags ...string) (client, server iperfReport, err error) {
+func (e equator) iperf(from, to string, flags ...string) (client, server iperfReport) {
 	serve := e.background("exec", to, "--", "timeout", "90", "iperf3", "--server", "--one-off", "--json")
 	var connect harness.Outcome
 	testenv.Eventually(e.t, "iperf3's server", func() bool {
@@ -214,9 +228,9 @@ func (e equator) iperf(from, to string, flags ...string) (client, server iperfRe
 	})
 	served := serve()
 	if json.Unmarshal([]byte(connect.Stdout), &client) != nil || json.Unmarshal([]byte(served.Stdout), &server) != nil || client.Error+server.Error != "" {
-		err = fmt.Errorf("iperf3 failed: %+v\n%+v", connect, served)
+		e.t.Fatalf("iperf3 failed: %+v\n%+v", connect, served)
 	}
-	return client, server, err
+	return client, server
 }
 
 func (e equator) checkGoodput() {
@@ -225,8 +239,9 @@ func (e equator) checkGoodput() {
 	// With both between 85 and 100 % of the rate, they agree.
 	fills := func(goodput float64) error {
 		e.t.Logf("goodput %.2f Mbit/s", goodput/1e6)
+		// A receiver that was held up finds data waiting, so a reading can be too high as well.
 		if share := goodput / equatorRateBps; share < 0.85 || share > 1 {
-			return fmt.Errorf("goodput is %.1f %% of the rate", 100*share)
+			return testenv.Mistimed("goodput is %.1f %% of the rate", 100*share)
 		}
 		return nil
 	}
@@ -239,10 +254,7 @@ func (e equator) checkGoodput() {
 	seconds = 2
 	testenv.Measure(e.t, func() error {
 		seconds += 3
-		client, _, err := e.iperf(from, to, "--time", fmt.Sprint(seconds))
-		if err != nil {
-			return err
-		}
+		client, _ := e.iperf(from, to, "--time", fmt.Sprint(seconds))
 		return fills(client.End.Received.Bps)
 	})
 }

@@ -60,10 +60,7 @@ func (e equator) crossHandover(i, seconds int) error {
 	station, source := fmt.Sprint("gs-s", i), equatorSatellite(2*i+2)
 	ping := e.background("exec", source, "--", "timeout", "-sINT", fmt.Sprint(seconds), "ping", "-n", "-D", "-i0.01", station)
 	started := time.Now()
-	client, server, err := e.iperf(source, station, "--bidir", "--bitrate", "500K", "--length", "2K", "--interval", "0.5", "--time", fmt.Sprint(seconds))
-	if err != nil {
-		return err
-	}
+	client, server := e.iperf(source, station, "--bidir", "--bitrate", "500K", "--length", "2K", "--interval", "0.5", "--time", fmt.Sprint(seconds))
 	ended := time.Now()
 	if hops := e.path(source, station, 3).Hops; hops[2] != equatorSatellite(2*i) {
 		e.t.Fatalf("after the handover the path is %v", hops)
@@ -78,14 +75,15 @@ func (e equator) crossHandover(i, seconds int) error {
 		}
 	}
 	e.t.Logf("a gap of %v s silenced the echoes for %.3f s", handoverGapS, silence)
+	// A host that is late to begin the gap shortens it.
 	if silence < handoverGapS-0.03 || silence > handoverGapS+0.15 {
-		return fmt.Errorf("the echoes stopped for %.3f s, want a gap of %v s", silence, handoverGapS)
+		return testenv.Mistimed("the echoes stopped for %.3f s, want a gap of %v s", silence, handoverGapS)
 	}
 
 	// iperf3 never reconnects. Its test lasted the given seconds, somewhere between started and ended.
 	latestStart, earliestEnd := float64(ended.UnixMilli())/1e3-float64(seconds), float64(started.UnixMilli())/1e3+float64(seconds)
 	if latestStart > resumed-silence || earliestEnd < resumed+1 {
-		return errors.New("the connections did not span the handover")
+		return testenv.Mistimed("the connections did not span the handover")
 	}
 	for side, report := range map[string]iperfReport{source: client, station: server} {
 		late := 0.0
@@ -97,7 +95,7 @@ func (e equator) crossHandover(i, seconds int) error {
 			}
 		}
 		if late == 0 {
-			return fmt.Errorf("%s received nothing after the handover", side)
+			return testenv.Mistimed("%s had received nothing since the handover when iperf3 ended", side)
 		}
 	}
 	return nil

@@ -98,14 +98,10 @@ func TestADeviceTakesASatellitesPlace(t *testing.T) {
 	}
 
 	// The device follows the satellite's links: with one gone, the way is round the ring.
-	for _, least := range []float64{40, 280} {
-		testenv.Measure(t, func() error {
-			ping := harness.Ask[action.PingAnswer](u, "ping", "sat-0-2", "sat-0-1", "--count", "5", "--interval", "20ms")
-			if ping.RTTMs == nil || *ping.RTTMs < least || *ping.RTTMs > 1.2**ping.ExpectedRTTMs {
-				return fmt.Errorf("want at least %v ms: %s", least, u.Do("ping", "sat-0-2", "sat-0-1"))
-			}
-			return nil
-		})
+	for _, leastMs := range []float64{40, 280} {
+		if rttMs := checkPing(u, "sat-0-2", "sat-0-1", 0.2); rttMs < leastMs {
+			t.Errorf("the RTT is %v ms, want at least %v", rttMs, leastMs)
+		}
 		u.Do("fail", "--link", "sat-0-1", "sat-0-2")
 	}
 

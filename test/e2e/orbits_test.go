@@ -8,7 +8,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/phoenix-testbed/testbed/internal/output/results"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/test/harness"
@@ -32,19 +31,13 @@ func offloads(t *testing.T, dir string) (planes map[uint64]string, lent int) {
 	t.Helper()
 	plane := func(satellite string) string { return satellite[:strings.LastIndex(satellite, "-")] }
 	planes = map[uint64]string{}
-	folder, err := results.Open(dir)
-	if err == nil {
-		err = folder.Tasks(func(task record.Task) {
-			if task.Decision != record.Peer {
-				return
-			}
-			if planes[task.ID] = plane(task.Destination); planes[task.ID] != plane(task.Source) {
-				lent++
-			}
-		})
-	}
-	if err != nil {
-		t.Fatal(err)
+	for _, task := range tasksIn(t, dir) {
+		if task.Decision != record.Peer {
+			continue
+		}
+		if planes[task.ID] = plane(task.Destination); planes[task.ID] != plane(task.Source) {
+			lent++
+		}
 	}
 	return planes, lent
 }
@@ -58,29 +51,30 @@ func TestOutOfTheCentresReachUpOffloadsAsSimulateDoes(t *testing.T) {
 	if lent == 0 {
 		t.Fatalf("no task leaves its plane, so this shows nothing: %v", want)
 	}
-	// On a busy host an answer to a query can come too late, or the run end before a decision.
 	testenv.Measure(t, func() error {
 		out := filepath.Join(t.TempDir(), "out")
 		up := u.Try("up", file, "--runtime", "native", "--out", out)
 		if up.Code != 0 {
 			t.Fatalf("%+v", up)
 		}
-		got, lent := offloads(t, out)
-		if lent == 0 {
-			return fmt.Errorf("no task left its plane: %v", got)
-		}
-		for id, plane := range got {
-			if want[id] != "" && want[id] != plane {
-				return fmt.Errorf("task %d went to %s, and in the simulation to %s", id, plane, want[id])
-			}
-		}
 		const notice = "has not heard from the mission centre"
-		logged := 0
+		said, logged := strings.Count(up.Stderr, notice), 0
 		for _, event := range loggedEvents(t, out) {
 			logged += strings.Count(string(event.Result), notice)
 		}
-		if said := strings.Count(up.Stderr, notice); said != 1 || logged != 1 {
-			t.Fatalf("said %d times and logged %d times:\n%s", said, logged, up.Stderr)
+		// The notice comes once, and before any task leaves its plane.
+		got, lent := offloads(t, out)
+		if said > 1 || logged > 1 || lent > 0 && (said == 0 || logged == 0) {
+			return fmt.Errorf("said %d times and logged %d times:\n%s", said, logged, up.Stderr)
+		}
+		// On a busy host the run can end before a decision, or the answer to a query come too late.
+		if lent == 0 {
+			return testenv.Mistimed("no task left its plane: %v", got)
+		}
+		for id, plane := range got {
+			if want[id] != "" && want[id] != plane {
+				return testenv.Mistimed("task %d went to %s, and in the simulation to %s", id, plane, want[id])
+			}
 		}
 		return nil
 	})

@@ -13,7 +13,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/output/results"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/run/action"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
@@ -28,19 +27,6 @@ scheduler: local
 constellation:
   shells: [{pattern: delta, planes: 1, per_plane: 36, altitude: 700km, inclination: 53}]
 `
-
-func transfersIn(t *testing.T, dir string) map[uint64]record.Task {
-	t.Helper()
-	tasks := map[uint64]record.Task{}
-	folder, err := results.Open(dir)
-	if err == nil {
-		err = folder.Tasks(func(task record.Task) { tasks[task.ID] = task })
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	return tasks
-}
 
 func TestSimulatePredictsUp(t *testing.T) {
 	testenv.Root(t)
@@ -61,19 +47,35 @@ func TestSimulatePredictsUp(t *testing.T) {
 	file := u.Write("sizes.yaml", yaml)
 	duration := (at + 4*time.Second).String()
 	u.Do("simulate", file, "--duration", duration, "--out", "simulated")
-	simulated := transfersIn(t, filepath.Join(u.Dir, "simulated"))
+	// Events that are due together may get their ids in either order.
+	name := func(task record.Task) string {
+		return fmt.Sprintf("%d bytes from %s to %s", task.SizeBytes, task.Source, task.Destination)
+	}
+	simulated := map[string]record.Task{}
+	for _, task := range tasksIn(t, filepath.Join(u.Dir, "simulated")) {
+		simulated[name(task)] = task
+	}
 
 	testenv.Measure(t, func() error {
 		out := filepath.Join(t.TempDir(), "emulated")
 		u.Do("up", file, "--duration", duration, "--runtime", "native", "--out", out)
-		var errors []float64
-		for id, task := range transfersIn(t, out) {
-			measured, model := task.Transfer.Value.Seconds(), simulated[id].Transfer.Value.Seconds()
-			t.Logf("%d bytes over %d hops: %.3f s, predicted %s, simulated %.3f", task.SizeBytes, task.Hops, measured, task.PredictedTransfer, model)
-			errors = append(errors, math.Abs(model/measured-1), math.Abs(task.PredictedTransfer.Value.Seconds()/measured-1))
+		var misses []float64 // of the simulation and of the prediction, as shares of the measured time
+		for _, task := range tasksIn(t, out) {
+			if task.Status == record.Failed || task.Transfer.Known && task.Hops != simulated[name(task)].Hops {
+				return fmt.Errorf("emulated: %+v\nsimulated: %+v", task, simulated[name(task)])
+			}
+			measured, model := task.Transfer.Value.Seconds(), simulated[name(task)].Transfer.Value.Seconds()
+			t.Logf("%s: %.3f s, predicted %s, simulated %.3f", name(task), measured, task.PredictedTransfer, model)
+			if task.Transfer.Known {
+				misses = append(misses, math.Abs(model/measured-1), math.Abs(task.PredictedTransfer.Value.Seconds()/measured-1))
+			}
 		}
-		if slices.Sort(errors); len(errors) != 16 || !(errors[8] <= 0.10 && errors[15] <= 0.25) {
-			return fmt.Errorf("the model is off by %.2f", errors)
+		if len(misses) != 16 {
+			return testenv.Mistimed("the run ended after %d of 8 transfers", len(misses)/2)
+		}
+		slices.Sort(misses)
+		if median, worst := misses[8], misses[15]; !(median <= 0.10 && worst <= 0.25) {
+			return testenv.Mistimed("the model is off by %.2f", misses)
 		}
 		return nil
 	})
@@ -120,8 +122,12 @@ func TestTheHostsPartInATransfer(t *testing.T) {
 				pause(t, run.PID, 30*time.Millisecond)
 				time.Sleep(40 * time.Millisecond)
 			}
-			if task := wait(); task.Note != "" {
-				return fmt.Errorf("%s: %s s for %s", task.Note, task.Transfer, task.PredictedTransfer)
+			task := wait()
+			if !task.Transfer.Known {
+				return fmt.Errorf("the payload did not arrive: %+v", task)
+			}
+			if task.Note != "" {
+				return testenv.Mistimed("%s: %s s for %s", task.Note, task.Transfer, task.PredictedTransfer)
 			}
 			return nil
 		})

@@ -5,7 +5,6 @@ package e2e
 import (
 	"context"
 	"encoding/json"
-	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -52,17 +51,6 @@ func TestWorkbenchOnALiveRun(t *testing.T) {
 	u := harness.New(t)
 	out := u.Up("native", ringOfEight+"ipv6: true\n")
 	hops := func() int { return len(harness.Ask[action.PathAnswer](u, "path", "sat-0-0", "sat-0-2").Hops) - 1 }
-	agrees := func() {
-		t.Helper()
-		testenv.Measure(t, func() error {
-			ping := harness.Ask[action.PingAnswer](u, "ping", "sat-0-0", "sat-0-2", "--count", "3", "--interval", "20ms")
-			if ping.RTTMs == nil || *ping.RTTMs < 0.95**ping.ExpectedRTTMs || *ping.RTTMs > 1.05**ping.ExpectedRTTMs+0.5 {
-				text, _ := json.Marshal(ping)
-				return fmt.Errorf("ping: %s", text)
-			}
-			return nil
-		})
-	}
 
 	// The chord of an eighth of the orbit: 2 * 7578 km * sin 22.5°.
 	if d := harness.Ask[action.DistanceAnswer](u, "distance", "sat-0-0", "sat-0-1"); !d.Linked || d.DistanceKm < 5770 || d.DistanceKm > 5830 {
@@ -97,7 +85,7 @@ func TestWorkbenchOnALiveRun(t *testing.T) {
 		if got := hops(); got != step.hops {
 			t.Fatalf("after %s: %d hops", step.command, got)
 		}
-		agrees()
+		checkPing(u, "sat-0-0", "sat-0-2", 0.05)
 	}
 	u.Do("pin", "sat-0-0", "sat-0-4", "--via", "sat-0-7")
 	pinned := action.Route{Prefix: harness.Ask[action.NodeAnswer](u, "node", "sat-0-4").Address + "/32", Via: "sat-0-7"}
