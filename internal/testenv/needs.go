@@ -58,10 +58,9 @@ func skip(t testing.TB, needs ...need) {
 // logSkip appends in one write, since the tests of several packages share the file.
 func logSkip(path, test string, needs []need) error {
 	// A test runs in its package's folder.
-	if dir, err := os.Getwd(); err == nil {
-		if name, err := filepath.Rel(Repo(), dir); err == nil && filepath.IsLocal(name) {
-			test = name + " " + test
-		}
+	dir, _ := os.Getwd()
+	if name, err := filepath.Rel(Repo(), dir); err == nil && filepath.IsLocal(name) {
+		test = name + " " + test
 	}
 	var lines strings.Builder
 	for _, n := range needs {

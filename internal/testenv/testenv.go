@@ -33,12 +33,10 @@ func Shared(t testing.TB, parts ...string) string {
 // Eventually waits up to a minute for done to return true.
 func Eventually(t testing.TB, what string, done func() bool) {
 	t.Helper()
-	deadline := time.Now().Add(time.Minute)
-	for !done() {
+	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(50 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("waited a minute for %s", what)
 		}
-		time.Sleep(50 * time.Millisecond)
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -26,13 +27,9 @@ func Main(m *testing.M) int {
 	dir, err := os.MkdirTemp("", "testbed-bin-")
 	if err == nil {
 		defer os.RemoveAll(dir)
-		// Some tests run the binary as another user.
-		err = os.Chmod(dir, 0o755)
-	}
-	if err == nil {
-		build := exec.Command("go", "build", "-o", dir, "./cmd/...")
-		build.Dir, build.Stderr = testenv.Repo(), os.Stderr
-		err = build.Run()
+		build := exec.Command(testenv.Repo("scripts", "build"), dir)
+		build.Stderr = os.Stderr
+		err = errors.Join(os.Chmod(dir, 0o755), build.Run()) // some tests run the binary as another user
 	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "build testbed:", err)
@@ -87,8 +84,7 @@ func (u *User) Try(args ...string) Outcome {
 	var stdout, stderr bytes.Buffer
 	command := u.Command(ctx, args...)
 	command.Stdout, command.Stderr = &stdout, &stderr
-	err := command.Run()
-	if exit := new(exec.ExitError); err != nil && !errors.As(err, &exit) {
+	if err := command.Run(); err != nil && !errors.As(err, new(*exec.ExitError)) {
 		return Outcome{Stderr: stderr.String() + err.Error(), Code: -1}
 	}
 	return Outcome{Stdout: stdout.String(), Stderr: stderr.String(), Code: command.ProcessState.ExitCode()}
@@ -129,17 +125,12 @@ func (u *User) Write(name, text string) string {
 // returns its result folder once the network is ready.
 func (u *User) Up(runtime, yaml string, flags ...string) string {
 	u.T.Helper()
+	testenv.Root(u.T)
 	if runtime == "docker" {
 		testenv.Docker(u.T)
-	} else {
-		testenv.Root(u.T)
 	}
-	dir, err := os.MkdirTemp(u.Dir, "run")
-	if err != nil {
-		u.T.Fatal(err)
-	}
-	out := filepath.Join(dir, "out")
-	file := u.Write(filepath.Base(dir)+".yaml", yaml)
+	name := fmt.Sprint("run", rand.Uint32())
+	file, out := u.Write(name+".yaml", yaml), filepath.Join(u.Dir, name)
 	u.Do(append([]string{"up", file, "--runtime", runtime, "--out", out, "--detach"}, flags...)...)
 	return out
 }
