@@ -16,6 +16,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/phoenix-testbed/testbed/internal/host/cpustat"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 )
 
@@ -138,12 +139,9 @@ func BenchmarkRTT(b *testing.B) {
 // its own threads. It counts idle time, which is exact, while busy time is sampled.
 func busyCores(b *testing.B, f func()) float64 {
 	idle := func() (seconds float64, cores int) {
-		stat, err := os.ReadFile("/proc/stat")
+		machine, each, err := cpustat.Read()
 		check(b, err)
-		var user, nice, system, idle, ioWait float64
-		_, err = fmt.Sscanf(string(stat), "cpu %f %f %f %f %f", &user, &nice, &system, &idle, &ioWait)
-		check(b, err)
-		return (idle + ioWait) / 100, strings.Count(string(stat), "\ncpu")
+		return float64(machine.Idle) / cpustat.TicksPerSecond, len(each)
 	}
 	start := time.Now()
 	before, cores := idle()

@@ -7,11 +7,11 @@ import (
 	"fmt"
 	"os"
 	"runtime"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/phoenix-testbed/testbed/internal/host/cpustat"
 	"github.com/phoenix-testbed/testbed/internal/output/results"
 	"github.com/phoenix-testbed/testbed/test/harness"
 )
@@ -30,30 +30,29 @@ func idle(satellites int) string {
 	return fmt.Sprintf("name: bench\nstart: 2023-12-22T04:00:00Z\nduration: 1h\nconstellation: {shells: [%s]}\nground_stations: {preset: teleports}\n", shells[satellites])
 }
 
-func procNumbers(b *testing.B, file, label string) (numbers []float64) {
-	text, err := os.ReadFile(file)
+// freeMiB counts the kernel's memory too, which no process's own figures show.
+func freeMiB(b *testing.B) float64 {
+	text, err := os.ReadFile("/proc/meminfo")
 	if err != nil {
 		b.Fatal(err)
 	}
-	_, rest, _ := strings.Cut(string(text), label)
-	line, _, _ := strings.Cut(rest, "\n")
-	for _, field := range strings.Fields(line) {
-		if number, err := strconv.ParseFloat(field, 64); err == nil {
-			numbers = append(numbers, number)
-		}
+	_, rest, _ := strings.Cut(string(text), "MemAvailable:")
+	var freeKiB float64
+	if _, err := fmt.Sscan(rest, &freeKiB); err != nil {
+		b.Fatal(err)
 	}
-	return numbers
+	return freeKiB / 1024
 }
-
-// freeMiB counts the kernel's memory too, which no process's own figures show.
-func freeMiB(b *testing.B) float64 { return procNumbers(b, "/proc/meminfo", "MemAvailable:")[0] / 1024 }
 
 // coresDuring returns how many cores the whole host used, on average, during work.
 // It counts idle time, which a tickless kernel keeps exactly; busy time is only sampled.
 func coresDuring(b *testing.B, work func()) float64 {
 	idleS := func() float64 {
-		ticks := procNumbers(b, "/proc/stat", "cpu ")
-		return (ticks[3] + ticks[4]) / 100
+		machine, _, err := cpustat.Read()
+		if err != nil {
+			b.Fatal(err)
+		}
+		return float64(machine.Idle) / cpustat.TicksPerSecond
 	}
 	before, began := idleS(), time.Now()
 	work()

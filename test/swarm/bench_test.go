@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/phoenix-testbed/testbed/internal/host/cpustat"
 	"github.com/phoenix-testbed/testbed/internal/output/results"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/run/action"
@@ -95,18 +96,9 @@ func BenchmarkTwoHostsAgainstOne(b *testing.B) {
 
 // busySeconds returns the CPU time that the whole machine has used.
 func busySeconds(b *testing.B) float64 {
-	stat, err := os.ReadFile("/proc/stat")
+	machine, _, err := cpustat.Read()
 	if err != nil {
 		b.Fatal(err)
 	}
-	const user, nice, system, irq, softirq, ticksPerSecond = 1, 2, 3, 6, 7, 100
-	fields, ticks := strings.Fields(string(stat)), 0.0
-	for _, column := range []int{user, nice, system, irq, softirq} {
-		count, err := strconv.ParseFloat(fields[column], 64)
-		if err != nil {
-			b.Fatal(err)
-		}
-		ticks += count
-	}
-	return ticks / ticksPerSecond
+	return float64(machine.Busy) / cpustat.TicksPerSecond
 }

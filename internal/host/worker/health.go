@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/clock"
+	"github.com/phoenix-testbed/testbed/internal/host/cpustat"
 	"github.com/phoenix-testbed/testbed/internal/host/hub"
 	"github.com/phoenix-testbed/testbed/internal/record"
 )
@@ -25,18 +26,15 @@ type healthWatch struct {
 	fabric *fabric
 	hub    *hub.Hub
 	out    *outbox
-	cpu    cpuMeter
+	cpu    cpustat.Meter
 }
 
 func (h *healthWatch) watch(ctx context.Context) {
 	ticker := time.NewTicker(time.Second)
 	defer ticker.Stop()
 	for reading := 1; ; reading++ {
-		ticks, err := readCPU()
-		if err != nil {
+		if err := h.cpu.Sample(); err != nil {
 			h.out.flaw("the use of the cores is unknown: "+err.Error(), "make /proc readable to the run")
-		} else {
-			h.cpu.add(ticks)
 		}
 		h.fabric.mend()
 		if reading%readingsPerReport == 0 {
@@ -62,7 +60,7 @@ func (h *healthWatch) report() {
 		DelayedPackets: stats.DelayedPackets, UnaskedDrops: stats.UnaskedDrops,
 		QueueLateMean: stats.LateMean, QueueLateP99: stats.LateP99,
 	}
-	health.CPUMean, health.CPUSaturated = h.cpu.shares()
+	health.CPUMean, health.CPUSaturated = h.cpu.Shares()
 	health.ClockOffset, health.ClockDoubt = h.hub.DeviceClocks()
 	h.out.add(func(r *Report) { r.Health = &health })
 }

@@ -140,16 +140,3 @@ func TestProbesMeasureScenarioTimeAndSkipBusyPaths(t *testing.T) {
 	})
 	run.stop(t)
 }
-
-func TestCPUShares(t *testing.T) {
-	var meter cpuMeter
-	// Core 1 is not ours. Core 0 is busy for 50, 100 and 0 of three times 100 ticks.
-	for _, core := range []string{"10 0 0 10 0 0 0 0 9", "40 0 10 50 10 0 5 5 30", "140 0 10 50 10 0 5 5 30", "140 0 10 150 10 0 5 5 30"} {
-		ticks, err := parseCPU("cpu  1 1 1 1\ncpu0 "+core+"\ncpu1 9 9 9 9\nintr 1 2\n", func(core int) bool { return core == 0 })
-		must(t, err)
-		meter.add(ticks)
-	}
-	if mean, saturated := meter.shares(); mean != 0.5 || saturated != 1.0/3 {
-		t.Errorf("mean %v, saturated %v", mean, saturated)
-	}
-}
