@@ -158,7 +158,7 @@ func TestCompareAndSimulateFromTheCommandLine(t *testing.T) {
 	// A cell's scenario.yaml repeats it.
 	cell := filepath.Join(u.Dir, "cells", "4-60W-oec")
 	again := harness.Ask[results.Summary](u, "simulate", filepath.Join(cell, "scenario.yaml"), "--out", "again")
-	if again.Tasks.Created == 0 || again.Tasks != rows[3].Tasks || again.Completion != rows[3].Completion {
+	if again.Tasks.Created == 0 || again.Tasks != rows[3].Tasks || *again.Completion != *rows[3].Completion {
 		t.Errorf("simulate printed %+v, and compare %+v", again, rows[3])
 	}
 	first, _ := os.ReadFile(filepath.Join(cell, "tasks.csv"))
