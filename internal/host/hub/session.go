@@ -167,7 +167,7 @@ func (s *session) greet(ctx context.Context, hello *wire.Hello) (*wire.Setup, er
 		Dilation:   sc.Dilation,
 		Slot:       sc.Slot,
 		TunedTCP:   sc.TunedTCP,
-		GSLRateBps: int64(sc.ScaleRate(sc.Links.GSL.Rate)),
+		GSLRateBps: int64(constellation.PeakRate(topology.GSL)),
 	}
 	if sc.IPv6 {
 		setup.Addr6 = link.node.Addr6

@@ -120,11 +120,7 @@ func (h *Hub) path(ctx context.Context, link *link, m *wire.AskPath) (*wire.Path
 
 // fastestLink counts the links that a later slot may bring, too.
 func fastestLink(snapshot *topology.Snapshot, id topology.NodeID) units.Rate {
-	sc := snapshot.Constellation.Scenario
-	fastest := sc.ScaleRate(sc.Links.GSL.Rate)
-	if snapshot.Constellation.IsSatellite(id) {
-		fastest = max(fastest, sc.ScaleRate(sc.Links.ISL.Rate))
-	}
+	fastest := snapshot.Constellation.PeakRateAt(snapshot.Constellation.Nodes[id].Kind)
 	for _, link := range snapshot.LinksOf(id) {
 		fastest = max(fastest, link.From(id).Rate)
 	}

@@ -37,7 +37,6 @@ type fabric struct {
 	mu        sync.Mutex
 	router    *routing.Router // nil without routing; it is one update ahead while upcoming is set
 	upcoming  *update
-	gap       time.Duration // the handover gap in force
 	owed      arrears
 	owedSince time.Time // zero once the kernel has caught up
 	notices   int
@@ -69,7 +68,7 @@ type routeStep struct {
 }
 
 func newFabric(pool *linkPool) (*fabric, error) {
-	f := &fabric{linkPool: pool, kernel: pool.network, stale: make(chan struct{}, 1), gap: pool.plan.Scenario.Ground.HandoverGap}
+	f := &fabric{linkPool: pool, kernel: pool.network, stale: make(chan struct{}, 1)}
 	f.current.Store(pool.constellation.Snapshot(0, topology.Conditions{}))
 	if !pool.routed() {
 		return f, nil
@@ -106,8 +105,7 @@ func (f *fabric) advance(at time.Duration) error {
 // disturb changes the conditions within the present slot.
 func (f *fabric) disturb(ctx context.Context, change topology.Change) error {
 	f.mu.Lock()
-	// Going first would cost this update and the next slot's again. If that
-	// leaves the slot late, the slot goes first.
+	// Wait for a slot that is nearly due: applying this change first would force that slot to be recomputed.
 	if next := f.upcoming; next != nil && time.Until(next.due) < 4*next.cost {
 		f.mu.Unlock()
 		select {
@@ -120,9 +118,6 @@ func (f *fabric) disturb(ctx context.Context, change topology.Change) error {
 	// The other hosts take the change, so this one does even if ctx has ended.
 	f.discard()
 	defer signal(f.stale)
-	if change.Op == topology.SetGap {
-		f.gap = change.Gap
-	}
 	// Counting afterwards too voids a probe that began while the change was applied.
 	f.disturbances.Add(1)
 	defer f.disturbances.Add(1)
@@ -135,12 +130,6 @@ func (f *fabric) rest() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.discard()
-}
-
-func (f *fabric) handoverGap() time.Duration {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	return f.gap
 }
 
 // readBack compares the kernel with what it was told.

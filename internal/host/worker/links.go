@@ -188,15 +188,7 @@ func (p *linkPool) state(link topology.Link, up bool) linkshaper.State {
 // idleState has the rate of the link's kind already, which leaves less for the
 // slot that switches it on.
 func (p *linkPool) idleState(key topology.LinkKey) linkshaper.State {
-	s := p.plan.Scenario
-	rate := s.Links.Ground.Rate
-	switch p.constellation.KindOf(key) {
-	case topology.ISL:
-		rate = s.Links.ISL.Rate
-	case topology.GSL:
-		rate = s.Links.GSL.Rate
-	}
-	shape := p.wallShape(topology.Shape{Rate: s.ScaleRate(rate)})
+	shape := p.wallShape(topology.Shape{Rate: p.constellation.PeakRate(p.constellation.ClassOf(key).Kind)})
 	return linkshaper.State{AB: shape, BA: shape}
 }
 

@@ -91,7 +91,7 @@ func (l *local) open(ctx context.Context, plan Plan) (prepared Prepared, err err
 
 func (l *local) networkConfig() linkshaper.Config {
 	s := l.plan.Scenario
-	peakRate := s.ScaleRate(max(s.Links.ISL.Rate, s.Links.GSL.Rate))
+	peakRate := l.constellation.PeakRateAt(topology.Satellite)
 	config := linkshaper.Config{
 		Backend:           linkshaper.Backend(s.DelayBackend),
 		QueueTime:         l.pace.Wall(100 * time.Millisecond),
@@ -203,7 +203,7 @@ func (l *local) startNode(ctx context.Context, node topology.Node) error {
 	if l.fabric.spaces[node.ID], err = l.network.AddNamespace(int(file.Fd()), addresses); err != nil {
 		return err
 	}
-	if !l.constellation.Forwards(node.ID) {
+	if node.Forwarding == topology.ForwardsNothing {
 		return l.fabric.spaces[node.ID].StopForwarding()
 	}
 	return l.attachDevice(ctx, node.ID)

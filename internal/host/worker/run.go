@@ -84,7 +84,8 @@ func (l *local) holdSlots(ctx context.Context, now clock.Clock, applied func()) 
 	applied()
 	for at := time.Duration(0); at < duration; {
 		// A handover gap may end between two slots.
-		if gapEnd := at + l.fabric.handoverGap()%length; gapEnd > at && gapEnd < duration && now.Now() < at+length {
+		gapEnd := at + l.constellation.HandoverGap(at, l.fabric.current.Load().Conditions)%length
+		if gapEnd > at && gapEnd < duration && now.Now() < at+length {
 			if !l.await(ctx, now, gapEnd) {
 				return
 			}

@@ -32,7 +32,7 @@ func Self(c *topology.Constellation, id topology.NodeID) phoenix.Satellite {
 		Plane:      c.Nodes[id].Plane,
 		Period:     c.Period(),
 		Power:      Power(sc),
-		ISLRateBps: int64(sc.ScaleRate(sc.Links.ISL.Rate)),
+		ISLRateBps: int64(c.PeakRate(topology.ISL)),
 		Seed:       uint64(sc.Seed),
 	}
 }
@@ -45,7 +45,7 @@ func Between(c *topology.Constellation, conditions topology.Conditions, id topol
 		span := phoenix.Span{From: contact.Start, To: contact.End}
 		ahead.Contacts = append(ahead.Contacts, phoenix.Contact{
 			Span: span, Station: int32(contact.Station), RateBps: int64(contact.Rate), GoodputBps: int64(tcp.Goodput(contact.Rate)),
-			Setup: tcp.Setup(contact.Rate, c.LongestDelay(conditions, id, contact)),
+			Setup: tcp.Setup(contact.Rate, contact.Delay),
 		})
 		if last := len(ahead.Radio) - 1; last >= 0 && ahead.Radio[last].To == span.From {
 			ahead.Radio[last].To = span.To

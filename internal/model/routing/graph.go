@@ -1,6 +1,6 @@
 // Package routing chooses next hops. A Finder gives single paths and a Router
-// keeps every node's forwarding table; the two always agree, because costs are
-// integers and ties go to the neighbour with the lowest ID.
+// keeps every node's forwarding table. The two always agree, because both take
+// their next hops from the scenario's source.
 package routing
 
 import (
@@ -52,12 +52,23 @@ func (e edge) at(lead label) label { return e.label + e.slope*lead }
 type graph struct {
 	snapshot *topology.Snapshot
 	ground   topology.NodeID // the first node that is no satellite
-	relay    bool
-	deadEnd  topology.NodeID // the centre if it forwards nothing, or else topology.None
-	first    []int32         // by node, into arriving
+	nodes    []topology.Node
+	first    []int32 // by node, into arriving
 	arriving []edge
 	// costPerKm times a distance is below the cost of any way to cover it.
 	costPerKm float64
+}
+
+// nobody is above every node's ID.
+const nobody topology.NodeID = topology.MaxNodes
+
+// lowestSender returns the lowest ID that may hand a node packets which go on
+// to a satellite. Satellites have the lowest IDs, so one bound expresses each rule.
+func (g *graph) lowestSender(id topology.NodeID) topology.NodeID {
+	if id < g.ground {
+		return 0
+	}
+	return [...]topology.NodeID{topology.ForwardsNothing: nobody, topology.ForwardsNoRelay: g.ground, topology.ForwardsAll: 0}[g.nodes[id].Forwarding]
 }
 
 func (g *graph) into(id topology.NodeID) []edge { return g.arriving[g.first[id]:g.first[id+1]] }
@@ -65,10 +76,7 @@ func (g *graph) into(id topology.NodeID) []edge { return g.arriving[g.first[id]:
 // load reuses the graph's memory for a snapshot.
 func (g *graph) load(s *topology.Snapshot) {
 	c := s.Constellation
-	g.snapshot, g.ground, g.relay = s, topology.NodeID(c.Satellites), c.Scenario.Ground.Relay
-	if g.deadEnd = topology.None; !c.Forwards(c.Center) {
-		g.deadEnd = c.Center
-	}
+	g.snapshot, g.nodes, g.ground = s, c.Nodes, topology.NodeID(c.Satellites)
 	g.first, g.arriving = resize(g.first, len(c.Nodes)+1), resize(g.arriving, 2*len(s.Links))
 	clear(g.first)
 	for i := range s.Links {
@@ -96,13 +104,11 @@ func (g *graph) load(s *topology.Snapshot) {
 		}
 		ab, ba := newEdge(forth, growth, link.A), newEdge(back, growth, link.B)
 		switch {
-		case link.B < g.ground:
-		case link.A >= g.ground:
-			// Stations talk through the sky, and through a centre that forwards only if they must.
+		case c.ClassOf(link.LinkKey).LastResort:
 			ab.label += reluctance
 			ba.label += reluctance
-		case !g.relay:
-			// A station reaches the centre by its own fibre.
+		case link.A < g.ground && c.Nodes[link.B].Forwarding != topology.ForwardsAll:
+			// Such a node reaches the centre by its own fibre, and not over a satellite.
 			ba.label += reluctance
 		}
 		g.first[link.A]--

@@ -44,16 +44,16 @@ func Path(s *topology.Snapshot, from, to topology.NodeID) (Route, error) {
 
 // Finder finds paths through one snapshot. It is not safe for concurrent use.
 type Finder struct {
-	search search
-	pins   pins
+	snapshot *topology.Snapshot
+	source   source
 	// firstLink holds, by node, the index of the first link that has it as A.
 	firstLink []int32
 }
 
 // NewFinder prepares a snapshot for searches.
 func NewFinder(s *topology.Snapshot) *Finder {
-	f := &Finder{search: search{graph: &graph{}}, pins: livePins(s), firstLink: make([]int32, len(s.Positions))}
-	f.search.load(s)
+	f := &Finder{snapshot: s, source: newSource(s.Constellation), firstLink: make([]int32, len(s.Positions))}
+	f.source.load(s)
 	for i := len(s.Links) - 1; i >= 0; i-- {
 		f.firstLink[s.Links[i].A] = int32(i)
 	}
@@ -62,33 +62,25 @@ func NewFinder(s *topology.Snapshot) *Finder {
 
 // Path returns the hops that a Router's tables forward along, pins included.
 func (f *Finder) Path(from, to topology.NodeID) (Route, error) {
-	s, pinned := f.search.snapshot, f.pins[to]
-	nodes := s.Constellation.Nodes
+	c := f.snapshot.Constellation
 	for _, id := range [...]topology.NodeID{from, to} {
-		if s.Down(id) {
-			return Route{}, fmt.Errorf("%w from %s to %s: %s is down", ErrNoRoute, nodes[from].Name, nodes[to].Name, nodes[id].Name)
+		if f.snapshot.Down(id) {
+			return Route{}, fmt.Errorf("%w from %s to %s: %s is down", ErrNoRoute, c.Name(from), c.Name(to), c.Name(id))
 		}
 	}
-	if len(pinned) > 0 {
-		f.search.run(topology.None, to) // a pin can lead anywhere
-	} else {
-		f.search.run(from, to)
-	}
+	labels := f.source.toward(from, to)
 	hops := append(make([]topology.NodeID, 0, 32), from)
 	for at := from; at != to; {
-		next, isPinned := pinned[at]
-		if !isPinned {
-			if f.search.labels[at] >= unreachable {
-				return Route{}, fmt.Errorf("%w from %s to %s at %s", ErrNoRoute, nodes[at].Name, nodes[to].Name, s.At)
-			}
-			next = f.search.labels[at].node()
-		}
-		if next != to && next == f.search.deadEnd {
+		next := labels[at].node()
+		switch {
+		case labels[at] >= unreachable:
+			return Route{}, fmt.Errorf("%w from %s to %s at %s", ErrNoRoute, c.Name(at), c.Name(to), f.snapshot.At)
+		case next != to && c.Nodes[next].Forwarding == topology.ForwardsNothing:
 			return Route{}, fmt.Errorf("%w from %s to %s: a pin at %s leads to %s, which forwards nothing; unpin it, or set links.ground.transit",
-				ErrNoRoute, nodes[from].Name, nodes[to].Name, nodes[at].Name, nodes[next].Name)
-		}
-		if len(pinned) > 0 && slices.Contains(hops, next) {
-			return Route{}, fmt.Errorf("%w on the way to %s: %s; unpin it, or pin the following hops too", ErrLoop, nodes[to].Name, spell(nodes, append(hops, next)))
+				ErrNoRoute, c.Name(from), c.Name(to), c.Name(at), c.Name(next))
+		case labels[at] >= stranded && slices.Contains(hops, next):
+			return Route{}, fmt.Errorf("%w on the way to %s: %s; unpin it, or pin the following hops too",
+				ErrLoop, c.Name(to), strings.Join(c.Names(append(hops, next)), " > "))
 		}
 		hops, at = append(hops, next), next
 	}
@@ -96,7 +88,7 @@ func (f *Finder) Path(from, to topology.NodeID) (Route, error) {
 }
 
 func (f *Finder) measure(hops []topology.NodeID) Route {
-	links := f.search.snapshot.Links
+	links := f.snapshot.Links
 	route := Route{Hops: hops, Links: make([]topology.Link, len(hops)-1)}
 	for i := range route.Links {
 		key := topology.Key(hops[i], hops[i+1])
@@ -112,29 +104,4 @@ func (f *Finder) measure(hops []topology.NodeID) Route {
 		}
 	}
 	return route
-}
-
-func spell(nodes []topology.Node, hops []topology.NodeID) string {
-	names := make([]string, len(hops))
-	for i, id := range hops {
-		names[i] = nodes[id].Name
-	}
-	return strings.Join(names, " > ")
-}
-
-// pins holds pinned next hops by destination, then by the node that forwards.
-type pins map[topology.NodeID]map[topology.NodeID]topology.NodeID
-
-// livePins leaves out the pins whose link is down.
-func livePins(s *topology.Snapshot) pins {
-	live := pins{}
-	for _, pin := range s.Conditions.Pins() {
-		if _, up := s.Link(pin.From, pin.Via); up && pin.From != pin.To {
-			if live[pin.To] == nil {
-				live[pin.To] = map[topology.NodeID]topology.NodeID{}
-			}
-			live[pin.To][pin.From] = pin.Via
-		}
-	}
-	return live
 }

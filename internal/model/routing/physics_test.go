@@ -64,7 +64,7 @@ func checkPossible(t *testing.T, seed uint64, s *topology.Snapshot, route routin
 		link, up := s.Link(here, next)
 		landed = landed || c.IsSatellite(here) && !c.IsSatellite(next)
 		switch {
-		case !up || s.Conditions.Failed(here) || s.Conditions.Failed(next) || s.Conditions.LinkFailed(link.LinkKey):
+		case !up || s.Conditions.Failed(here) || s.Conditions.Failed(next) || slices.Contains(s.Conditions.FailedLinks(), link.LinkKey):
 			fail("crosses a link that is down")
 		case route.Rate > link.From(here).Rate:
 			fail("is faster than one of its links")

@@ -42,16 +42,13 @@ const (
 func via(id topology.NodeID) hop    { return firstVia + hop(id) }
 func (h hop) node() topology.NodeID { return topology.NodeID(h - firstVia) }
 
-// Router keeps forwarding tables in step with snapshots. Next hops depend on
-// the snapshot alone, so routers on separate hosts agree. It is not safe for
-// concurrent use.
+// Router keeps forwarding tables in step with snapshots. It is not safe for concurrent use.
 type Router struct {
-	sweeper sweeper
+	source  source
 	stager  stager
 	editor  editor
-	orders  [][]uint16 // by destination
-	next    [][]hop    // by destination, then node
-	tables  []*table   // by node; nil for another host's
+	next    [][]hop  // by destination, then node
+	tables  []*table // by node; nil for another host's
 	started bool
 }
 
@@ -61,10 +58,7 @@ func NewRouter(c *topology.Constellation, local func(topology.NodeID) bool) (*Ro
 	if count > maxNodes {
 		return nil, fmt.Errorf("%d nodes are more than the %d that can have routes; use fewer, or `testbed simulate`", count, maxNodes)
 	}
-	r := &Router{
-		sweeper: sweeper{search: &search{graph: &graph{}}}, editor: newEditor(c.Nodes),
-		orders: make([][]uint16, count), next: make([][]hop, count), tables: make([]*table, count),
-	}
+	r := &Router{source: newSource(c), editor: newEditor(c.Nodes), next: make([][]hop, count), tables: make([]*table, count)}
 	for _, node := range c.Nodes {
 		r.next[node.ID] = make([]hop, count)
 		if local == nil || local(node.ID) {
@@ -90,17 +84,11 @@ type edit struct {
 func (r *Router) Update(s *topology.Snapshot) [][]Change {
 	r.editor.hops.begin(r.started)
 	r.editor.choices.begin(r.started)
-	r.sweeper.load(s)
-	r.sweeper.prepare()
-	pinned := livePins(s)
+	r.source.load(s)
 	var edits []edit
 	for id, next := range r.next {
 		destination := topology.NodeID(id)
-		r.orders[id] = r.sweeper.label(destination, r.orders[id])
-		labels := r.sweeper.labels
-		if len(pinned[destination]) > 0 {
-			applyPins(labels, destination, pinned[destination])
-		}
+		labels := r.source.toward(topology.None, destination)
 		if r.started {
 			edits = r.stager.stage(edits, s, destination, labels, next)
 			continue

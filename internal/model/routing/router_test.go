@@ -87,7 +87,7 @@ func (k *kernel) walk(from, to topology.NodeID) ([]topology.NodeID, error) {
 	hops := append(make([]topology.NodeID, 0, 16), from)
 	for at := from; at != to; at = hops[len(hops)-1] {
 		next := k.next[at][to]
-		if next == topology.None || !k.up[at][next] || next != to && !k.constellation.Forwards(next) {
+		if next == topology.None || !k.up[at][next] || next != to && k.constellation.Nodes[next].Forwarding == topology.ForwardsNothing {
 			return nil, routing.ErrNoRoute
 		}
 		if slices.Contains(hops, next) {

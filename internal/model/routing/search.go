@@ -6,7 +6,7 @@ import (
 
 // search spreads out from a destination, labelling each node with its next hop.
 type search struct {
-	*graph
+	graph
 	labels []label // by node
 	state  []state
 	// settled lists the nodes whose label is final, in the order they became so.
@@ -20,8 +20,7 @@ const (
 	final state = 1 << iota
 	// direct marks a satellite that has a GSL to the destination, and so uses it.
 	direct
-	// climbs marks a ground node whose packets go up to a satellite. Unless
-	// stations relay, no satellite may hand it any.
+	// climbs marks a ground node whose packets go up to a satellite.
 	climbs
 )
 
@@ -76,23 +75,18 @@ func (s *search) run(source, destination topology.NodeID) {
 	}
 }
 
-// nobody is above every node, so as the lowest that may forward it lets none.
-const nobody topology.NodeID = topology.MaxNodes
-
 // groundRules returns the lowest node that may forward to a settled ground
 // node, and the mark for the satellites that do.
 func (s *search) groundRules(id, destination topology.NodeID) (lowest topology.NodeID, mark state) {
 	if id == destination {
 		return 0, direct
 	}
-	if id == s.deadEnd {
-		return nobody, 0
-	}
-	if next := s.labels[id].node(); !s.relay && (next < s.ground || s.state[next]&climbs != 0) {
+	if next := s.labels[id].node(); next < s.ground || s.state[next]&climbs != 0 {
 		s.state[id] |= climbs
-		return s.ground, 0
+	} else if s.nodes[id].Forwarding != topology.ForwardsNothing {
+		return 0, 0
 	}
-	return 0, 0
+	return s.lowestSender(id), 0
 }
 
 // fill doubles its way through the slice, since copy is faster than a loop.

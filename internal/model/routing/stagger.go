@@ -25,7 +25,8 @@ func staggered(c *topology.Constellation) bool {
 	return c.Satellites > exactUpTo && c.Scenario.Routing != scenario.RoutingMinHop
 }
 
-// lead returns a destination's lead in steps. Labels wrap, so a negative one multiplies well.
+// lead returns a destination's lead in steps. Labels are unsigned and wrap around,
+// so a negative lead needs no special case.
 func (g *graph) lead(destination topology.NodeID) label {
 	if destination >= g.ground {
 		return 0

@@ -6,28 +6,22 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 )
 
-// sweeper labels every node for a destination in orbit, several times faster
-// than a search. Satellites move little in a slot, so the order in which an
-// earlier search settled them is still nearly right: one pass in that order
-// finds almost every label, and a second pass finds the few that need repair.
-// The order affects only the speed, never the result.
+// sweeper is the source of the shortest routes. Costs are integers, and ties go
+// to the neighbour with the lowest ID.
+//
+// It finds one path by a search, and every node's next hop to a satellite by a
+// sweep, which is several times faster. Satellites move little in a slot, so
+// the order in which an earlier search settled them is still nearly right: one
+// pass in that order finds almost every label, and a second finds the few that
+// need repair. The order affects only the speed, never the result.
 type sweeper struct {
-	*search
-	first   []int32 // by node, into edges
-	edges   []edge  // those that packets for a satellite may take
-	leaving []label // the same at the lead of the destination in hand
-	inHand  label
-}
-
-// lowestInto returns the lowest node that may forward to id on the way to a satellite.
-func (s *sweeper) lowestInto(id topology.NodeID) topology.NodeID {
-	switch {
-	case id == s.deadEnd:
-		return nobody
-	case id >= s.ground && !s.relay:
-		return s.ground
-	}
-	return 0
+	search
+	first    []int32 // by node, into edges
+	edges    []edge  // those that packets for a satellite may take
+	leaving  []label // the same at the lead of the latest destination
+	leadNow  label
+	prepared bool       // edges are those of the loaded snapshot
+	orders   [][]uint16 // by destination; nil until it has been searched for
 }
 
 // prepare turns the graph's edges round.
@@ -38,7 +32,7 @@ func (s *sweeper) prepare() {
 	each := func(visit func(from topology.NodeID, e edge)) {
 		for to := range nodes {
 			for _, e := range s.into(to) {
-				if e.node() >= s.lowestInto(to) {
+				if e.node() >= s.lowestSender(to) {
 					visit(e.node(), edge{e.cost() | label(to), e.slope})
 				}
 			}
@@ -54,10 +48,11 @@ func (s *sweeper) prepare() {
 		s.edges[s.first[from]] = e
 	})
 	s.take(0)
+	s.prepared = true
 }
 
 func (s *sweeper) take(lead label) {
-	s.inHand, s.leaving = lead, resize(s.leaving, len(s.edges))
+	s.leadNow, s.leaving = lead, resize(s.leaving, len(s.edges))
 	for i, e := range s.edges {
 		s.leaving[i] = e.at(lead)
 	}
@@ -78,7 +73,10 @@ func best(edges, labels []label) label {
 
 // sweep fills s.labels as a search would, and returns how many it had to repair.
 func (s *sweeper) sweep(destination topology.NodeID, order []uint16) (repairs int) {
-	if lead := s.lead(destination); lead != s.inHand {
+	if !s.prepared {
+		s.prepare()
+	}
+	if lead := s.lead(destination); lead != s.leadNow {
 		s.take(lead)
 	}
 	labels, first, leaving := s.labels, s.first, s.leaving
@@ -99,11 +97,11 @@ func (s *sweeper) sweep(destination topology.NodeID, order []uint16) (repairs in
 		if queued.cost() != labels[near].cost() {
 			continue
 		}
-		if near < s.ground || s.relay {
+		if s.lowestSender(near) == 0 {
 			repairs++
 		}
 		for _, edge := range s.into(near) {
-			if far, offer := edge.node(), queued+edge.at(s.inHand).cost(); offer < labels[far] && far >= s.lowestInto(near) {
+			if far, offer := edge.node(), queued+edge.at(s.leadNow).cost(); offer < labels[far] && far >= s.lowestSender(near) {
 				s.improve(far, offer)
 			}
 		}
@@ -118,25 +116,29 @@ func (s *sweeper) improve(id topology.NodeID, offer label) {
 	s.labels[id] = offer
 }
 
-// label labels every node for a destination, and returns the order to pass
-// next time. That is nil where the rules for ground nodes call for a search.
-func (s *sweeper) label(destination topology.NodeID, order []uint16) []uint16 {
+func (s *sweeper) load(snapshot *topology.Snapshot) {
+	s.graph.load(snapshot)
+	s.prepared = false
+}
+
+func (s *sweeper) toward(from, destination topology.NodeID) []label {
+	// The rules for a destination on the ground need a search.
+	if from != topology.None || destination >= s.ground || len(s.nodes) > math.MaxUint16 {
+		s.run(from, destination)
+		return s.labels
+	}
+	if s.orders == nil {
+		s.orders = make([][]uint16, s.ground)
+	}
 	// A repair costs about as much as sweeping a dozen nodes, in every slot until the order is renewed.
 	const tolerated = 64
-	repairs := math.MaxInt
-	if order != nil {
-		repairs = s.sweep(destination, order)
+	if order := s.orders[destination]; order == nil || s.sweep(destination, order) > len(order)/tolerated {
+		s.run(topology.None, destination)
+		order = resize(order, len(s.settled)-1)
+		for i, id := range s.settled[1:] {
+			order[i] = uint16(id)
+		}
+		s.orders[destination] = order
 	}
-	if repairs <= len(order)/tolerated {
-		return order
-	}
-	s.run(topology.None, destination)
-	if destination >= s.ground {
-		return nil
-	}
-	order = resize(order, len(s.settled)-1)
-	for i, id := range s.settled[1:] {
-		order[i] = uint16(id)
-	}
-	return order
+	return s.labels
 }

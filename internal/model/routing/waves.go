@@ -4,37 +4,11 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 )
 
-// stranded is the cost of a node that has a next hop, but whose packets a pin
-// sends in a circle or to a dead end.
-const stranded = unreachable - 1<<idBits
-
 func (l label) hop() hop {
 	if l >= unreachable {
 		return blocked
 	}
 	return via(l.node())
-}
-
-// applyPins overrides next hops. Costs no longer fall along the paths then,
-// which staging relies on, so it replaces them with counts of hops.
-func applyPins(labels []label, destination topology.NodeID, pinned map[topology.NodeID]topology.NodeID) {
-	for node, next := range pinned {
-		labels[node] = label(next)
-	}
-	upstream := make([][]topology.NodeID, len(labels))
-	for id, l := range labels {
-		if node := topology.NodeID(id); l < unreachable && node != destination {
-			upstream[l.node()] = append(upstream[l.node()], node)
-			labels[id] = stranded | l&idMask
-		}
-	}
-	for queue := []topology.NodeID{destination}; len(queue) > 0; queue = queue[1:] {
-		near := queue[0]
-		for _, far := range upstream[near] {
-			labels[far] = labels[near].cost() + 1<<idBits | label(near)
-		}
-		queue = append(queue, upstream[near]...)
-	}
 }
 
 // stager orders the changes of next hop for one destination.

@@ -19,24 +19,20 @@ var (
 // other, and which therefore share a next hop from most places.
 const (
 	// A node takes every fourth address, so none ends in .0 or .255.
-	seatBits   = 2
-	seatLimit  = 1 << (24 - seatBits)
-	groundSeat = 1 << (16 - seatBits) // 10.0.0.0/16 is for the ground, if that is enough
+	spacingBits   = 2
+	numberLimit   = 1 << (24 - spacingBits)
+	groundNumbers = 1 << (16 - spacingBits) // 10.0.0.0/16 is for the ground, if that is enough
 )
 
 func (c *Constellation) assignAddresses() error {
-	stations := make([]NodeID, c.Stations)
-	for index := range stations {
-		stations[index] = NodeID(c.Satellites + index)
-	}
-	c.seat(c.Center, 0)
+	c.setAddress(c.Center, 0)
 	block := 1 << bitsFor(c.Stations)
-	c.seatStations(stations, block, block)
+	c.numberStations(c.stations(), block, block)
 
-	next := max(groundSeat, 2*block)
+	next := max(groundNumbers, 2*block)
 	for _, sh := range c.shells {
 		planes := sh.planes
-		if sh.grid == nil {
+		if grid, _ := sh.isls.(fixedPairs); len(grid) == 0 {
 			planes = [][]NodeID{slices.Concat(planes...)}
 		}
 		longest := len(slices.MaxFunc(planes, func(a, b []NodeID) int { return len(a) - len(b) }))
@@ -45,12 +41,12 @@ func (c *Constellation) assignAddresses() error {
 		next = (next + block - 1) / block * block
 		for p, plane := range planes {
 			for index, id := range plane {
-				c.seat(id, next+interleave(index*longest/len(plane), indexBits, p, planeBits))
+				c.setAddress(id, next+interleave(index*longest/len(plane), indexBits, p, planeBits))
 			}
 		}
 		next += block
 	}
-	if next > seatLimit {
+	if next > numberLimit {
 		return errors.New("the nodes do not fit in 10.0.0.0/8; use fewer, or planes of more even size")
 	}
 	return nil
@@ -75,11 +71,11 @@ func interleave(a, aBits, b, bBits int) int {
 	return code
 }
 
-// seatStations halves the stations along their widest axis, and the block with them.
-func (c *Constellation) seatStations(stations []NodeID, first, block int) {
+// numberStations halves the stations along their widest axis, and the block with them.
+func (c *Constellation) numberStations(stations []NodeID, first, block int) {
 	if len(stations) <= 1 {
 		for _, id := range stations {
-			c.seat(id, first)
+			c.setAddress(id, first)
 		}
 		return
 	}
@@ -96,13 +92,13 @@ func (c *Constellation) seatStations(stations []NodeID, first, block int) {
 		}
 	}
 	slices.SortStableFunc(stations, along)
-	c.seatStations(stations[:len(stations)/2], first, block/2)
-	c.seatStations(stations[len(stations)/2:], first+block/2, block/2)
+	c.numberStations(stations[:len(stations)/2], first, block/2)
+	c.numberStations(stations[len(stations)/2:], first+block/2, block/2)
 }
 
-func (c *Constellation) seat(id NodeID, seat int) {
+func (c *Constellation) setAddress(id NodeID, number int) {
 	var raw [4]byte
-	binary.BigEndian.PutUint32(raw[:], 10<<24|uint32(seat)<<seatBits|1)
+	binary.BigEndian.PutUint32(raw[:], 10<<24|uint32(number)<<spacingBits|1)
 	c.Nodes[id].Addr = netip.AddrFrom4(raw)
 	c.Nodes[id].Addr6 = addr6(c.Nodes[id].Addr)
 }

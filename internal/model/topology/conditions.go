@@ -55,9 +55,9 @@ func (o Override) over(old Override) Override {
 	return Override{cmp.Or(o.Rate, old.Rate), cmp.Or(o.Delay, old.Delay), cmp.Or(o.Jitter, old.Jitter), cmp.Or(o.Loss, old.Loss)}
 }
 
-func (o Override) apply(shape *Shape, s *scenario.Scenario) {
+func (o Override) apply(shape *Shape) {
 	if o.Rate != nil {
-		shape.Rate = s.ScaleRate(*o.Rate)
+		shape.Rate = *o.Rate
 	}
 	if o.Delay != nil {
 		shape.Delay = *o.Delay
@@ -140,8 +140,10 @@ func without[K comparable, V bool | NodeID | Override](old map[K]V, keys ...K) m
 // Failed reports whether a node has been failed.
 func (c Conditions) Failed(id NodeID) bool { return len(c.nodes) > 0 && c.nodes[id] }
 
-// LinkFailed reports whether a link itself has been failed.
-func (c Conditions) LinkFailed(key LinkKey) bool { return len(c.links) > 0 && c.links[key] }
+// cut reports whether a link, or one of its ends, has been failed.
+func (c *Conditions) cut(key LinkKey) bool {
+	return len(c.nodes) > 0 && (c.nodes[key.A] || c.nodes[key.B]) || len(c.links) > 0 && c.links[key]
+}
 
 // FailedNodes lists the failed nodes in order.
 func (c Conditions) FailedNodes() []NodeID { return slices.Sorted(maps.Keys(c.nodes)) }
@@ -191,16 +193,7 @@ func (c *Constellation) Check(change Change) error {
 
 func (c *Constellation) checkLink(a, b NodeID) error {
 	key := Key(a, b)
-	possible := false
-	switch c.KindOf(key) {
-	case ISL:
-		possible = a != b && slices.ContainsFunc(c.shells, func(sh *shell) bool { return sh.mayLink(key) })
-	case GSL:
-		possible = key.B != c.Center
-	case Ground:
-		possible = a != b && key.B == c.Center
-	}
-	if !possible {
+	if class := c.ClassOf(key); a == b || class == nil || !class.Source.CanPair(key) {
 		return fmt.Errorf("%s and %s never have a link; name two neighbours", c.Nodes[a].Name, c.Nodes[b].Name)
 	}
 	return nil

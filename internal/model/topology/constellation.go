@@ -1,6 +1,6 @@
 // Package topology turns a scenario into nodes, and gives their positions and
 // links at any instant. Every answer depends only on the scenario and the
-// arguments, so separate hosts, the emulator and the simulator see one sky.
+// arguments, so separate hosts, the emulator and the simulator agree.
 //
 // Times are scenario time since the start, and may be negative.
 package topology
@@ -27,24 +27,15 @@ const None NodeID = -1
 // MaxNodes is the size of the largest constellation.
 const MaxNodes = 1 << 18
 
-// NodeKind says what a node is.
-type NodeKind string
-
-// The kinds of node.
-const (
-	Satellite NodeKind = "satellite"
-	Station   NodeKind = "station"
-	Center    NodeKind = "center"
-)
-
 // CenterName is the name of the mission centre's node.
 const CenterName = "mission-center"
 
 // Node is a satellite, a station or the mission centre.
 type Node struct {
-	ID          NodeID
-	Name        string
-	Kind        NodeKind
+	ID   NodeID
+	Name string
+	Kind NodeKind
+	Traits
 	Plane       int // counted across shells; -1 on the ground
 	Index       int // within the plane, or among the stations
 	Addr, Addr6 netip.Addr
@@ -60,12 +51,15 @@ type Constellation struct {
 	Satellites, Stations int // counts
 	Planes               [][]NodeID
 	Center               NodeID
+	// Classes holds the rules for each kind of link. A test may replace a model or a source before first use.
+	Classes []*LinkClass
 	// Warnings names the satellites whose orbits end before the scenario does.
 	Warnings []string
 
 	bodies []body // by NodeID
 	sites  []site // by NodeID less Satellites
-	shells []*shell
+	traits map[NodeKind]Traits
+	shells shells
 	period time.Duration
 	plan   plan
 	names  nameIndex
@@ -86,7 +80,7 @@ type site struct {
 
 // New builds the constellation of a scenario, which must not change afterwards.
 func New(s *scenario.Scenario) (*Constellation, error) {
-	c := &Constellation{Scenario: s}
+	c := &Constellation{Scenario: s, traits: nodeTraits(s)}
 	if s.Satellites() == 0 {
 		return nil, errors.New("the constellation has no satellites; add a shell")
 	}
@@ -110,19 +104,19 @@ func New(s *scenario.Scenario) (*Constellation, error) {
 	}
 	c.period = medianPeriod(s.Shells)
 	c.plan.init(c)
+	c.Classes = c.linkClasses()
 	c.warnOfDecay()
 	return c, nil
 }
 
 func (c *Constellation) add(node Node) NodeID {
-	node.ID = NodeID(len(c.Nodes))
+	node.ID, node.Traits = NodeID(len(c.Nodes)), c.traits[node.Kind]
 	c.Nodes = append(c.Nodes, node)
 	return node.ID
 }
 
 func (c *Constellation) addShell(spec scenario.Shell) error {
-	firstPlane := len(c.Planes)
-	sh := &shell{first: NodeID(len(c.Nodes)), nearest: spec.Links == scenario.LinksNearest}
+	first, firstPlane := NodeID(len(c.Nodes)), len(c.Planes)
 	for _, members := range spec.Planes {
 		plane := make([]NodeID, len(members))
 		for index, member := range members {
@@ -139,9 +133,12 @@ func (c *Constellation) addShell(spec scenario.Shell) error {
 		}
 		c.Planes = append(c.Planes, plane)
 	}
-	sh.end, sh.planes = NodeID(len(c.Nodes)), c.Planes[firstPlane:]
-	if spec.Links == scenario.LinksGrid {
-		sh.grid = c.grid(sh.planes, spec)
+	sh := shell{planes: c.Planes[firstPlane:], isls: fixedPairs{}}
+	switch spec.Links {
+	case scenario.LinksGrid:
+		sh.isls = c.grid(sh.planes, spec)
+	case scenario.LinksNearest:
+		sh.isls = &nearest{c: c, first: first, end: NodeID(len(c.Nodes))}
 	}
 	c.shells = append(c.shells, sh)
 	return nil
@@ -190,14 +187,28 @@ func (c *Constellation) warnOfDecay() {
 // Period returns the median of the satellites' orbital periods.
 func (c *Constellation) Period() time.Duration { return c.period }
 
-// IsSatellite reports whether a node is in orbit.
+// IsSatellite reports whether a node is one of those that package phoenix numbers.
 func (c *Constellation) IsSatellite(id NodeID) bool { return int(id) < c.Satellites }
 
-// Forwards reports whether a node passes on packets that are for others. The
-// centre does not unless the scenario says so: its fibres take the same time
-// wherever a station is, so a path through it can be faster than light.
-func (c *Constellation) Forwards(id NodeID) bool {
-	return id != c.Center || c.Scenario.Links.Ground.Transit
+// Name returns a node's own name.
+func (c *Constellation) Name(id NodeID) string { return c.Nodes[id].Name }
+
+// Names returns the own names of some nodes.
+func (c *Constellation) Names(ids []NodeID) []string {
+	names := make([]string, len(ids))
+	for i, id := range ids {
+		names[i] = c.Name(id)
+	}
+	return names
+}
+
+func (c *Constellation) stations() (ids []NodeID) {
+	for _, node := range c.Nodes[c.Satellites:] {
+		if node.Kind == Station {
+			ids = append(ids, node.ID)
+		}
+	}
+	return ids
 }
 
 // Sample draws a share, from 0 to 1, of the satellites, in order of ID. With
@@ -228,20 +239,26 @@ func (c *Constellation) rotation(at time.Duration) orbit.Rotation {
 
 func (c *Constellation) site(station NodeID) *site { return &c.sites[int(station)-c.Satellites] }
 
-// Place returns the point under one node and its height, without the cost of a
-// snapshot. It fails for a decayed satellite and for the centre, which has no place.
-func (c *Constellation) Place(id NodeID, at time.Duration) (orbit.Geodetic, error) {
-	switch c.Nodes[id].Kind {
-	case Center:
-		return orbit.Geodetic{}, fmt.Errorf("%s has no position", CenterName)
-	case Station:
-		return c.site(id).place, nil
+// position returns where a node is, Earth-fixed, given the Earth's rotation at that time.
+func (c *Constellation) position(id NodeID, at time.Duration, rotation orbit.Rotation) (orbit.Vector, error) {
+	switch c.Nodes[id].Location {
+	case OnGround:
+		return c.site(id).fixed, nil
+	case InOrbit:
+		position, err := c.inertial(id, at)
+		return rotation.Fixed(position), err
 	}
-	position, err := c.inertial(id, at)
+	return orbit.Vector{}, nil
+}
+
+// Place returns the point under a satellite and its height, without the cost
+// of a snapshot. It fails if the orbit has decayed.
+func (c *Constellation) Place(satellite NodeID, at time.Duration) (orbit.Geodetic, error) {
+	position, err := c.position(satellite, at, c.rotation(at))
 	if err != nil {
-		return orbit.Geodetic{}, fmt.Errorf("%s has no position at %s: %w", c.Nodes[id].Name, at, err)
+		return orbit.Geodetic{}, fmt.Errorf("%s has no position at %s: %w", c.Name(satellite), at, err)
 	}
-	return orbit.GeodeticOf(c.rotation(at).Fixed(position)), nil
+	return orbit.GeodeticOf(position), nil
 }
 
 // Subsolar returns the point that has the Sun at its zenith.

@@ -2,7 +2,6 @@ package topology
 
 import (
 	"iter"
-	"maps"
 	"slices"
 	"time"
 
@@ -12,24 +11,13 @@ import (
 // Span is the time from Start up to but without End.
 type Span struct{ Start, End time.Duration }
 
-// Contact is a GSL of one satellite.
+// Contact is a GSL of one satellite. Rate and Delay are those of the downlink,
+// at whichever end of the span is worse.
 type Contact struct {
 	Span
 	Station NodeID
-	Rate    units.Rate // downwards, with the payload scale applied
-}
-
-// acquired returns when a GSL that the plan assigned at a time comes up.
-func (c *Constellation) acquired(assigned time.Duration, conditions Conditions) time.Duration {
-	if assigned == always {
-		return always
-	}
-	for _, change := range slices.Backward(conditions.gaps) {
-		if change.at <= assigned {
-			return assigned + change.gap
-		}
-	}
-	return assigned + c.Scenario.Ground.HandoverGap
+	Rate    units.Rate // with the payload scale applied
+	Delay   time.Duration
 }
 
 func (c *Constellation) pages(from, to time.Duration) iter.Seq[*page] {
@@ -67,21 +55,34 @@ func (c *Constellation) ContactsUnder(conditions Conditions, satellite NodeID, f
 			_, end := (passes[index].linked & linked).firstRun()
 			linked &^= tickRange(first, end)
 
-			span := Span{max(from, p.time(first), c.acquired(since, conditions)), min(to, p.time(end))}
+			span := Span{max(from, p.time(first), c.plan.acquired(since, conditions)), min(to, p.time(end))}
 			last := len(contacts) - 1
 			switch {
-			case span.Start >= span.End:
-			case conditions.Failed(satellite), conditions.Failed(station), conditions.LinkFailed(LinkKey{satellite, station}):
+			case span.Start >= span.End, conditions.cut(LinkKey{satellite, station}):
 			case last >= 0 && contacts[last].Station == station && contacts[last].End == span.Start:
 				contacts[last].End = span.End
 			default:
-				shape := Shape{Rate: c.Scenario.ScaleRate(c.Scenario.Links.GSL.Rate)}
-				conditions.overrides[direction{satellite, station}].apply(&shape, c.Scenario)
-				contacts = append(contacts, Contact{span, station, shape.Rate})
+				contacts = append(contacts, Contact{Span: span, Station: station})
 			}
 		}
 	}
+	for i := range contacts {
+		contact := &contacts[i]
+		first := c.downlink(satellite, contact.Station, contact.Start, &conditions)
+		last := c.downlink(satellite, contact.Station, contact.End, &conditions)
+		contact.Rate, contact.Delay = min(first.Rate, last.Rate), max(first.Delay, last.Delay)
+	}
 	return contacts
+}
+
+func (c *Constellation) downlink(satellite, station NodeID, at time.Duration, conditions *Conditions) Shape {
+	position, err := c.position(satellite, at, c.rotation(at))
+	if err != nil { // the orbit decays just as the contact ends
+		position = c.site(station).fixed
+	}
+	link := Link{LinkKey: LinkKey{satellite, station}}
+	c.evaluate(&link, c.ClassOf(link.LinkKey), at, position, c.site(station).fixed, conditions)
+	return link.AB
 }
 
 // InView returns the spans in which any station sees a satellite, linked or not.
@@ -125,45 +126,4 @@ func (c *Constellation) InSight(at time.Duration) iter.Seq2[NodeID, NodeID] {
 			}
 		}
 	}
-}
-
-// LinksBetween returns, in order, every link that can be up at some time from
-// one instant to another, both included, under any conditions.
-func (c *Constellation) LinksBetween(from, to time.Duration) []LinkKey {
-	keys := map[LinkKey]bool{}
-	for _, sh := range c.shells {
-		for interval := floorDiv(from, pairingInterval); interval <= floorDiv(to, pairingInterval); interval++ {
-			for _, key := range sh.isls(c, time.Duration(interval)*pairingInterval) {
-				keys[key] = true
-			}
-			if !sh.nearest {
-				break
-			}
-		}
-	}
-	for p := range c.pages(from, to+1) {
-		window := tickRange(int(max(0, from-p.start)/tickLength), int(min(lastTick, (to-p.start)/tickLength))+1)
-		for satellite := range NodeID(c.Satellites) {
-			for _, pass := range p.of(satellite) {
-				if pass.linked&window != 0 {
-					keys[LinkKey{satellite, pass.station}] = true
-				}
-			}
-		}
-	}
-	for station := NodeID(c.Satellites); station < c.Center; station++ {
-		keys[LinkKey{station, c.Center}] = true
-	}
-	return slices.SortedFunc(maps.Keys(keys), LinkKey.Compare)
-}
-
-// LongestDelay returns the delay of a satellite's downlink at the further end of a contact.
-func (c *Constellation) LongestDelay(conditions Conditions, satellite NodeID, contact Contact) time.Duration {
-	var longestKm float64
-	for _, at := range [...]time.Duration{contact.Start, contact.End} {
-		if position, err := c.inertial(satellite, at); err == nil {
-			longestKm = max(longestKm, c.rotation(at).Fixed(position).Distance(c.site(contact.Station).fixed))
-		}
-	}
-	return c.delay(conditions, direction{satellite, contact.Station}, longestKm)
 }

@@ -9,30 +9,8 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 )
 
-// shell is a run of satellites that may link to each other.
-type shell struct {
-	first, end NodeID
-	planes     [][]NodeID
-	grid       []LinkKey // in order
-	nearest    bool
-	pairings   pairings
-}
-
-// isls returns, in order, the pairs whose terminals point at each other.
-func (sh *shell) isls(c *Constellation, at time.Duration) []LinkKey {
-	if sh.nearest {
-		return sh.nearestPairs(c, floorDiv(at, pairingInterval))
-	}
-	return sh.grid
-}
-
-func (sh *shell) mayLink(key LinkKey) bool {
-	_, inGrid := slices.BinarySearchFunc(sh.grid, key, LinkKey.Compare)
-	return inGrid || sh.nearest && sh.first <= key.A && key.B < sh.end
-}
-
 // grid builds a +Grid: a ring in each plane, and rungs between neighbouring planes.
-func (c *Constellation) grid(planes [][]NodeID, spec scenario.Shell) []LinkKey {
+func (c *Constellation) grid(planes [][]NodeID, spec scenario.Shell) fixedPairs {
 	var keys []LinkKey
 	for p, plane := range planes {
 		last := p == len(planes)-1

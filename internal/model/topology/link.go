@@ -7,16 +7,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
-// LinkKind says what a link joins.
-type LinkKind string
-
-// The kinds of link.
-const (
-	ISL    LinkKind = "isl"    // two satellites
-	GSL    LinkKind = "gsl"    // a satellite and a station
-	Ground LinkKind = "ground" // a station and the centre
-)
-
 // LinkKey names a link by its ends, with A < B. So a GSL's A is the satellite.
 type LinkKey struct {
 	A NodeID `json:"a"`
@@ -38,18 +28,17 @@ func (k LinkKey) Compare(other LinkKey) int {
 }
 
 // Shape is what one direction of a link does to packets, in scenario time.
-// The payload scale is applied to Rate.
 type Shape struct {
 	Rate          units.Rate
 	Delay, Jitter time.Duration
 	Loss          units.Share
 }
 
-// Link is a link that is up.
+// Link is a link that is up. Its rates have the payload scale applied.
 type Link struct {
 	LinkKey
 	Kind       LinkKind
-	DistanceKm float64 // 0 for a ground link
+	DistanceKm float64 // 0 if an end has no location
 	AB, BA     Shape   // from A to B, and back
 }
 
@@ -59,17 +48,6 @@ func (l *Link) From(id NodeID) Shape {
 		return l.AB
 	}
 	return l.BA
-}
-
-// KindOf returns the kind of the link that would join two nodes.
-func (c *Constellation) KindOf(key LinkKey) LinkKind {
-	switch {
-	case c.IsSatellite(key.B):
-		return ISL
-	case c.IsSatellite(key.A):
-		return GSL
-	}
-	return Ground
 }
 
 // Difference is what turns one snapshot's links into another's.

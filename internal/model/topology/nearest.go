@@ -19,25 +19,38 @@ const (
 	pairingsCached = 16
 )
 
-// pairings caches a shell's links by interval.
-type pairings struct {
-	mu   sync.Mutex
-	keys map[int64][]LinkKey
+// nearest is the LinkSource of a fleet without a grid: the satellites from first up to but without end.
+type nearest struct {
+	c          *Constellation
+	first, end NodeID
+
+	mu    sync.Mutex
+	cache map[int64][]LinkKey // by interval
 }
 
-func (sh *shell) nearestPairs(c *Constellation, interval int64) []LinkKey {
-	sh.pairings.mu.Lock()
-	defer sh.pairings.mu.Unlock()
-	keys, cached := sh.pairings.keys[interval]
+func (n *nearest) Pairs(at time.Duration, _ Conditions) []LinkKey {
+	interval := floorDiv(at, pairingInterval)
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	keys, cached := n.cache[interval]
 	if !cached {
-		if sh.pairings.keys == nil || len(sh.pairings.keys) >= pairingsCached {
-			sh.pairings.keys = map[int64][]LinkKey{}
+		if n.cache == nil || len(n.cache) >= pairingsCached {
+			n.cache = map[int64][]LinkKey{}
 		}
-		keys = sh.pair(sh.offers(c, time.Duration(interval)*pairingInterval+pairingInterval/2))
-		sh.pairings.keys[interval] = keys
+		keys = n.pair(n.offers(time.Duration(interval)*pairingInterval + pairingInterval/2))
+		n.cache[interval] = keys
 	}
 	return keys
 }
+
+func (n *nearest) PairsBetween(from, to time.Duration) (keys []LinkKey) {
+	for interval := floorDiv(from, pairingInterval); interval <= floorDiv(to, pairingInterval); interval++ {
+		keys = append(keys, n.Pairs(time.Duration(interval)*pairingInterval, Conditions{})...)
+	}
+	return keys
+}
+
+func (n *nearest) CanPair(key LinkKey) bool { return n.first <= key.A && key.B < n.end }
 
 // offer is a link that could be made.
 type offer struct {
@@ -53,14 +66,14 @@ func (o offer) shorter(other offer) int {
 }
 
 // offers returns each satellite's nearest neighbours in sight, shortest first.
-func (sh *shell) offers(c *Constellation, at time.Duration) []offer {
+func (n *nearest) offers(at time.Duration) []offer {
 	type located struct {
 		id NodeID
 		orbit.Vector
 	}
 	var fleet []located
-	for id := sh.first; id < sh.end; id++ {
-		if position, err := c.inertial(id, at); err == nil {
+	for id := n.first; id < n.end; id++ {
+		if position, err := n.c.inertial(id, at); err == nil {
 			fleet = append(fleet, located{id, position})
 		}
 	}
@@ -77,7 +90,7 @@ func (sh *shell) offers(c *Constellation, at time.Duration) []offer {
 			}
 			line := fleet[j].Sub(self.Vector)
 			found := offer{Key(self.id, fleet[j].id), line.Dot(line)}
-			if found.distance2 < limit && (c.Scenario.Links.ISL.ThroughEarth || orbit.Clears(self.Vector, fleet[j].Vector, clearanceKm)) {
+			if found.distance2 < limit && (n.c.Scenario.Links.ISL.ThroughEarth || orbit.Clears(self.Vector, fleet[j].Vector, clearanceKm)) {
 				index, _ := slices.BinarySearchFunc(best, found, offer.shorter)
 				if best = slices.Insert(best, index, found); len(best) >= considered {
 					best, limit = best[:considered], best[considered-1].distance2
@@ -97,9 +110,9 @@ func (sh *shell) offers(c *Constellation, at time.Duration) []offer {
 // pair first takes the shortest offers that join separate groups, since a
 // flock would otherwise spend all its terminals on itself. Then it takes the
 // shortest of the rest.
-func (sh *shell) pair(offers []offer) []LinkKey {
-	used := make([]int, sh.end-sh.first)
-	group := make([]NodeID, sh.end-sh.first)
+func (n *nearest) pair(offers []offer) []LinkKey {
+	used := make([]int, n.end-n.first)
+	group := make([]NodeID, n.end-n.first)
 	for i := range group {
 		group[i] = NodeID(i)
 	}
@@ -113,7 +126,7 @@ func (sh *shell) pair(offers []offer) []LinkKey {
 	taken := make([]bool, len(offers))
 	for _, joinOnly := range []bool{true, false} {
 		for i, o := range offers {
-			a, b := o.A-sh.first, o.B-sh.first
+			a, b := o.A-n.first, o.B-n.first
 			if taken[i] || used[a] == terminals || used[b] == terminals || joinOnly && find(a) == find(b) {
 				continue
 			}

@@ -68,9 +68,8 @@ type passFinder struct {
 func newPassFinder(c *Constellation) passFinder {
 	// A station's vertical leans up to 0.2° from the line to the Earth's centre.
 	const lean = 0.2 * orbit.Degree
-	finder := passFinder{c: c, sinMask: 1, radiusKm: math.Inf(1)}
-	for index, s := range c.sites {
-		finder.stations = append(finder.stations, NodeID(c.Satellites+index))
+	finder := passFinder{c: c, stations: c.stations(), sinMask: 1, radiusKm: math.Inf(1)}
+	for _, s := range c.sites {
 		finder.sinMask = min(finder.sinMask, s.sinMask-lean)
 		finder.radiusKm = min(finder.radiusKm, s.fixed.Norm())
 	}
@@ -99,8 +98,8 @@ func (pf *passFinder) fill(p *page) []flight {
 		var points [len(times)]orbit.Vector
 		lost := false
 		for i, at := range times {
-			position, err := c.inertial(satellite, at)
-			points[i], lost = rotations[i].Fixed(position), lost || err != nil
+			position, err := c.position(satellite, at, rotations[i])
+			points[i], lost = position, lost || err != nil
 		}
 		if !lost {
 			f := flight{

@@ -139,6 +139,7 @@ func TestForecastsAgreeWithSnapshots(t *testing.T) {
 func TestGapDelaysEachNewLink(t *testing.T) {
 	const gap = 1500 * time.Millisecond
 	prompt, slow := crowded(t), crowded(t, "ground_stations.handover_gap=1500ms")
+	samePass := func(a, b topology.Contact) bool { return a.Span == b.Span && a.Station == b.Station }
 	delayed := 0
 	for satellite := range topology.NodeID(prompt.Satellites) {
 		var want []topology.Contact
@@ -151,7 +152,7 @@ func TestGapDelaysEachNewLink(t *testing.T) {
 				want = append(want, contact)
 			}
 		}
-		if got := slow.Contacts(satellite, 0, time.Hour); !slices.Equal(got, want) {
+		if got := slow.Contacts(satellite, 0, time.Hour); !slices.EqualFunc(got, want, samePass) {
 			t.Fatalf("satellite %d: got %v, want %v", satellite, got, want)
 		}
 	}

@@ -7,10 +7,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/model/orbit"
 )
 
-// clearanceKm is the layer of air that a laser link cannot cross.
-const clearanceKm = 80
-
-// Snapshot is the sky at one instant. It is safe for concurrent use, and
+// Snapshot holds every node and link at one instant. It is safe for concurrent use, and
 // callers must not change it.
 type Snapshot struct {
 	Constellation *Constellation
@@ -27,7 +24,7 @@ type Snapshot struct {
 	sunlit     []bool
 }
 
-// Snapshot computes the sky at a time. The zero Conditions disturb nothing.
+// Snapshot computes the constellation at a time. The zero Conditions disturb nothing.
 func (c *Constellation) Snapshot(at time.Duration, conditions Conditions) *Snapshot {
 	s := &Snapshot{
 		Constellation: c, At: at, Conditions: conditions,
@@ -62,106 +59,60 @@ func (s *Snapshot) place() {
 	}
 }
 
+// connect merges the pairs of all classes in order, and keeps those whose link is up.
 func (s *Snapshot) connect() {
 	c := s.Constellation
-	spec := c.Scenario.Links
-	isl := Shape{Rate: c.Scenario.ScaleRate(spec.ISL.Rate), Loss: spec.ISL.Loss}
-	gsl := Shape{Rate: c.Scenario.ScaleRate(spec.GSL.Rate), Loss: spec.GSL.Loss}
-	fibre := Shape{Rate: c.Scenario.ScaleRate(spec.Ground.Rate), Delay: spec.Ground.Delay}
-
-	candidates := make([][]LinkKey, len(c.shells))
-	capacity := c.Stations + min(c.Satellites, c.Stations*c.Scenario.Ground.Antennas)
-	for i, sh := range c.shells {
-		candidates[i] = sh.isls(c, s.At)
-		capacity += len(candidates[i])
+	pairs, count := make([][]LinkKey, len(c.Classes)), 0
+	for i, class := range c.Classes {
+		pairs[i] = class.Source.Pairs(s.At, s.Conditions)
+		count += len(pairs[i])
 	}
-	s.Links = make([]Link, 0, capacity)
-	page, tick := c.plan.pageAt(s.At)
-	for i, sh := range c.shells {
-		keys := candidates[i]
-		for id := sh.first; id < sh.end; id++ {
-			for ; len(keys) > 0 && keys[0].A == id; keys = keys[1:] {
-				if s.inSight(keys[0]) {
-					s.add(keys[0], ISL, isl)
-				}
-			}
-			if station, since := page.link(id, tick); station != None && s.At >= c.acquired(since, s.Conditions) {
-				s.add(LinkKey{id, station}, GSL, gsl)
+	links, up := make([]Link, count), 0
+	for range count {
+		next := -1
+		for i, keys := range pairs {
+			if len(keys) > 0 && (next < 0 || keys[0].Compare(pairs[next][0]) < 0) {
+				next = i
 			}
 		}
+		link := &links[up]
+		link.LinkKey, pairs[next] = pairs[next][0], pairs[next][1:]
+		if !s.lost(link.A) && !s.lost(link.B) && c.evaluate(link, c.Classes[next], s.At, s.Positions[link.A], s.Positions[link.B], &s.Conditions) {
+			up++
+		}
 	}
-	for station := NodeID(c.Satellites); station < c.Center; station++ {
-		s.add(LinkKey{station, c.Center}, Ground, fibre)
-	}
-}
-
-func (s *Snapshot) inSight(key LinkKey) bool {
-	c := s.Constellation
-	spec := &c.Scenario.Links.ISL
-	if !spec.ThroughEarth && !orbit.Clears(s.Positions[key.A], s.Positions[key.B], clearanceKm) {
-		return false
-	}
-	if spec.MaxLatitudeDeg >= 90 || c.Nodes[key.A].Plane == c.Nodes[key.B].Plane {
-		return true
-	}
-	a, b := s.Place(key.A).LatDeg, s.Place(key.B).LatDeg
-	return max(a, -a, b, -b) <= spec.MaxLatitudeDeg
-}
-
-func (s *Snapshot) add(key LinkKey, kind LinkKind, shape Shape) {
-	if s.Down(key.A) || s.Down(key.B) || s.Conditions.LinkFailed(key) {
-		return
-	}
-	spec := s.Constellation.Scenario
-	distanceKm := 0.0
-	if kind != Ground {
-		distanceKm = s.Positions[key.A].Distance(s.Positions[key.B])
-		shape.Delay = s.Constellation.propagation(distanceKm)
-	}
-	s.Links = append(s.Links, Link{key, kind, distanceKm, shape, shape})
-	if len(s.Conditions.overrides) > 0 {
-		link := &s.Links[len(s.Links)-1]
-		s.Conditions.overrides[direction{key.A, key.B}].apply(&link.AB, spec)
-		s.Conditions.overrides[direction{key.B, key.A}].apply(&link.BA, spec)
-	}
-}
-
-// delay is that of one direction of a link of some length.
-func (c *Constellation) delay(conditions Conditions, way direction, distanceKm float64) time.Duration {
-	if override := conditions.overrides[way]; override.Delay != nil {
-		return *override.Delay
-	}
-	return c.propagation(distanceKm)
-}
-
-func (c *Constellation) propagation(distanceKm float64) time.Duration {
-	return time.Duration(distanceKm/c.Scenario.PropagationKmPerS*float64(time.Second) + 0.5)
+	s.Links = links[:up]
 }
 
 // Delay returns the delay that a link from one placed node to another would have, whether or not it is up.
 func (s *Snapshot) Delay(from, to NodeID) time.Duration {
-	return s.Constellation.delay(s.Conditions, direction{from, to}, s.Positions[from].Distance(s.Positions[to]))
+	link := Link{LinkKey: Key(from, to)}
+	s.Constellation.evaluate(&link, s.Constellation.ClassOf(link.LinkKey), s.At, s.Positions[link.A], s.Positions[link.B], &s.Conditions)
+	return link.From(from).Delay
 }
 
 // Down reports whether a node has failed or is lost.
-func (s *Snapshot) Down(id NodeID) bool {
-	return s.Conditions.Failed(id) || len(s.Lost) > 0 && s.lost(id)
-}
+func (s *Snapshot) Down(id NodeID) bool { return s.Conditions.Failed(id) || s.lost(id) }
 
 func (s *Snapshot) lost(id NodeID) bool {
+	if len(s.Lost) == 0 {
+		return false
+	}
 	_, found := slices.BinarySearch(s.Lost, id)
 	return found
 }
 
-// Placed reports whether a node has a position. The centre and lost satellites have none.
-func (s *Snapshot) Placed(id NodeID) bool { return id != s.Constellation.Center && !s.lost(id) }
+// Placed reports whether a node has a position. A lost satellite has none.
+func (s *Snapshot) Placed(id NodeID) bool {
+	return s.Constellation.Nodes[id].Location != Nowhere && !s.lost(id)
+}
 
 // Place returns the point under a node and its height: all zero unless Placed.
 func (s *Snapshot) Place(id NodeID) orbit.Geodetic {
 	switch {
 	case !s.Placed(id):
 		return orbit.Geodetic{}
-	case s.Constellation.IsSatellite(id):
+	case s.Constellation.Nodes[id].Location == InOrbit:
 		return orbit.GeodeticOf(s.Positions[id])
 	}
 	return s.Constellation.site(id).place

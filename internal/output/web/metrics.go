@@ -116,10 +116,10 @@ func (s sink) constellation(snapshot *topology.Snapshot) {
 	s.gauge("satellites_sunlit", "Satellites in sunlight.")(sunlit)
 	s.gauge("nodes_down", "Nodes that have failed.")(down)
 	perNode, perLink := s.gauge("nodes", "Nodes, by kind.", "kind"), s.gauge("links", "Links that are up, by kind.", "kind")
-	for _, kind := range []topology.NodeKind{topology.Satellite, topology.Station, topology.Center} {
+	for _, kind := range snapshot.Constellation.NodeKinds() {
 		perNode(nodes[kind], string(kind))
 	}
-	for _, kind := range []topology.LinkKind{topology.ISL, topology.GSL, topology.Ground} {
-		perLink(links[kind], string(kind))
+	for _, class := range snapshot.Constellation.Classes {
+		perLink(links[class.Kind], string(class.Kind))
 	}
 }

@@ -131,9 +131,9 @@ func injection(c *topology.Constellation, row scenario.TraceRow) (task Injection
 		}
 	}
 	switch {
-	case !c.IsSatellite(task.From):
+	case !c.Nodes[task.From].MakesTasks:
 		err = fmt.Errorf("from: %s is on the ground; tasks begin on satellites", row.From)
-	case task.To == c.Center:
+	case task.To != topology.None && !c.Nodes[task.To].TakesTasks:
 		err = fmt.Errorf("to: %s processes no tasks; give a satellite or a station", row.To)
 	case row.Size < 1 || row.Size > maxSize:
 		err = fmt.Errorf("size: %s is not from 1B to %s", row.Size, maxSize)

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
-	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
 // maxDeadline keeps the contact plan short. Tasks with more time are taken to fit.
@@ -114,14 +113,12 @@ func (b *bound) beyondOrbit(d *demand, made []batch, left []float64, window topo
 		}
 		missed = max(missed-float64(len(left))*processed(length), 0)
 	case overISLs, wastefully:
-		carried := func(rate units.Rate) float64 {
-			return float64(b.c.Scenario.ScaleRate(rate)) * length.Seconds() / d.bits
-		}
-		links := b.c.Scenario.Links
+		carried := func(kind topology.LinkKind) float64 { return float64(b.c.PeakRate(kind)) * length.Seconds() / d.bits }
+		perISL := carried(topology.ISL)
 		if m.peers == wastefully {
-			links.ISL.Rate /= wasteFactor
+			perISL /= wasteFactor
 		}
-		missed = b.stranded(left, m.peers == overISLs, processed(length), carried(links.ISL.Rate), carried(links.GSL.Rate))
+		missed = b.stranded(left, m.peers == overISLs, processed(length), perISL, carried(topology.GSL))
 	}
 	return missed
 }
@@ -150,7 +147,7 @@ func (b *bound) stranded(left []float64, sourcesProcess bool, perProcessor, perI
 		b.links = b.c.LinksBetween(0, b.horizon)
 	}
 	for _, link := range b.links {
-		if b.c.IsSatellite(link.A) && b.c.IsSatellite(link.B) {
+		if b.c.ClassOf(link).Kind == topology.ISL {
 			g.add(int(link.A), int(link.B), perISL, perISL)
 		}
 	}

@@ -48,7 +48,7 @@ func (n *network) update(snapshot *topology.Snapshot, disturbed bool) bool {
 		if link.Kind != topology.GSL {
 			n.fixedLinks++
 		}
-		if link.Kind == topology.ISL || n.c.Scenario.Ground.Relay && n.c.Forwards(link.B) {
+		if min(n.c.Nodes[link.A].Forwarding, n.c.Nodes[link.B].Forwarding) == topology.ForwardsAll {
 			transit = append(transit, link.LinkKey)
 		}
 	}

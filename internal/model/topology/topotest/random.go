@@ -56,7 +56,7 @@ func Disturbance(s *topology.Snapshot, random *rand.Rand) topology.Change {
 			{Op: topology.PinHop, From: from, Via: to, To: node},
 			{Op: topology.SetGap, Gap: time.Duration(random.IntN(600)) * time.Second, At: s.At},
 		}
-		if change := changes[random.IntN(len(changes))]; c.Check(change) == nil && c.Forwards(change.Via) {
+		if change := changes[random.IntN(len(changes))]; c.Check(change) == nil && c.Nodes[change.Via].Forwarding != topology.ForwardsNothing {
 			return change
 		}
 	}
