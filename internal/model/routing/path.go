@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -42,7 +43,7 @@ func Path(s *topology.Snapshot, from, to topology.NodeID) (Route, error) {
 	return NewFinder(s).Path(from, to)
 }
 
-// Finder finds paths through one snapshot. It is not safe for concurrent use.
+// Finder finds paths through one snapshot at a time. It is not safe for concurrent use.
 type Finder struct {
 	snapshot *topology.Snapshot
 	source   source
@@ -51,11 +52,19 @@ type Finder struct {
 }
 
 // NewFinder prepares a snapshot for searches.
-func NewFinder(s *topology.Snapshot) *Finder {
-	f := &Finder{snapshot: s, source: newSource(s.Constellation), firstLink: make([]int32, len(s.Positions))}
-	f.source.load(s)
-	for i := len(s.Links) - 1; i >= 0; i-- {
-		f.firstLink[s.Links[i].A] = int32(i)
+func NewFinder(s *topology.Snapshot) *Finder { return new(Finder).On(s) }
+
+// On moves the finder, which may be the zero value, to a snapshot of the same constellation.
+func (f *Finder) On(s *topology.Snapshot) *Finder {
+	if f.source == nil {
+		f.source, f.firstLink = newSource(s.Constellation), make([]int32, len(s.Positions))
+	}
+	if f.snapshot != s {
+		f.snapshot = s
+		f.source.load(s)
+		for i := len(s.Links) - 1; i >= 0; i-- {
+			f.firstLink[s.Links[i].A] = int32(i)
+		}
 	}
 	return f
 }
@@ -85,6 +94,13 @@ func (f *Finder) Path(from, to topology.NodeID) (Route, error) {
 		hops, at = append(hops, next), next
 	}
 	return f.measure(hops), nil
+}
+
+// RoundTrip returns the routes from one node to another and back. One that does not exist has no hops.
+func (f *Finder) RoundTrip(from, to topology.NodeID) (there, back Route, err error) {
+	there, errThere := f.Path(from, to)
+	back, errBack := f.Path(to, from)
+	return there, back, cmp.Or(errThere, errBack)
 }
 
 func (f *Finder) measure(hops []topology.NodeID) Route {

@@ -12,6 +12,8 @@ type search struct {
 	// settled lists the nodes whose label is final, in the order they became so.
 	settled []topology.NodeID
 	queue   heap
+	// resumable says that all this is still that of the last search, which ended early.
+	resumable bool
 }
 
 type state uint8
@@ -27,31 +29,35 @@ const (
 // run labels the nodes on the way from source to destination, by A*. With
 // topology.None for a source it labels every node, in order of cost.
 func (s *search) run(source, destination topology.NodeID) {
-	positions := s.snapshot.Positions
-	s.labels, s.state = resize(s.labels, len(positions)), resize(s.state, len(positions))
-	fill(s.labels, unreachable)
-	clear(s.state)
-	labels, states, lead := s.labels, s.state, s.lead(destination)
-	s.settled, s.queue = s.settled[:0], s.queue[:0]
-
 	// The estimate holds across the centre, which has no position, because
 	// reluctance is more than the cost of any distance.
+	positions := s.snapshot.Positions
 	goal, costPerKm := positions[max(source, 0)], s.costPerKm
 	if source == topology.None {
-		costPerKm = 0
+		costPerKm, s.resumable = 0, false
 	}
-	labels[destination] = label(destination)
-	s.queue.push(label(destination))
-	for len(s.queue) > 0 {
+	if !s.resumable || s.settled[0] != destination {
+		s.begin(destination)
+	}
+	labels, states, lead := s.labels, s.state, s.lead(destination)
+	priority := func(id topology.NodeID) label {
+		return labels[id].cost() + label(int64(positions[id].Distance(goal)*costPerKm))<<idBits | label(id)
+	}
+	// Sources that decide together often choose the same peer. What is settled
+	// holds for any of them, so only the queue has to aim at the new one.
+	waiting := s.queue
+	s.queue, s.resumable = s.queue[:0], source != topology.None
+	for _, queued := range waiting {
+		s.queue.push(priority(queued.node()))
+	}
+
+	for len(s.queue) > 0 && (source == topology.None || states[source]&final == 0) {
 		near := s.queue.pop().node()
 		if states[near]&final != 0 {
 			continue
 		}
 		states[near] |= final
 		s.settled = append(s.settled, near)
-		if near == source {
-			return
-		}
 		lowest, mark := topology.NodeID(0), state(0)
 		if near >= s.ground {
 			lowest, mark = s.groundRules(near, destination)
@@ -68,11 +74,18 @@ func (s *search) run(source, destination topology.NodeID) {
 				states[far] |= mark
 			}
 			if cheaper {
-				estimate := label(int64(positions[far].Distance(goal)*costPerKm)) << idBits
-				s.queue.push(offer.cost() + estimate | label(far))
+				s.queue.push(priority(far))
 			}
 		}
 	}
+}
+
+func (s *search) begin(destination topology.NodeID) {
+	s.labels, s.state = resize(s.labels, len(s.nodes)), resize(s.state, len(s.nodes))
+	fill(s.labels, unreachable)
+	clear(s.state)
+	s.labels[destination] = label(destination)
+	s.settled, s.queue = s.settled[:0], append(s.queue[:0], label(destination))
 }
 
 // groundRules returns the lowest node that may forward to a settled ground

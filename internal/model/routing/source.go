@@ -11,7 +11,7 @@ type source interface {
 	// toward returns, by node, the label of its next hop to a destination, or
 	// unreachable. Costs fall along every path; rank gives such costs to a source
 	// that has none. Only the nodes on the way from one node need be right, or all
-	// if that is topology.None. The caller may change the slice until the next call.
+	// if that is topology.None; only then may the caller change the slice. The next call reuses it.
 	toward(from, destination topology.NodeID) []label
 }
 

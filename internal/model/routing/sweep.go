@@ -79,6 +79,7 @@ func (s *sweeper) sweep(destination topology.NodeID, order []uint16) (repairs in
 	if lead := s.lead(destination); lead != s.leadNow {
 		s.take(lead)
 	}
+	s.resumable = false
 	labels, first, leaving := s.labels, s.first, s.leaving
 	fill(labels, unreachable)
 	labels[destination] = label(destination)
@@ -118,7 +119,7 @@ func (s *sweeper) improve(id topology.NodeID, offer label) {
 
 func (s *sweeper) load(snapshot *topology.Snapshot) {
 	s.graph.load(snapshot)
-	s.prepared = false
+	s.prepared, s.resumable = false, false
 }
 
 func (s *sweeper) toward(from, destination topology.NodeID) []label {

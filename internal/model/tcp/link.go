@@ -22,24 +22,34 @@ type Path struct {
 	links []int32
 }
 
-// Path registers a way of one hop or more, and keeps hops. Their rates apply
-// from now on, also to the flows that are on those links already.
+// Path registers a way of one hop or more, and keeps hops.
 func (n *Network[T]) Path(hops []Hop) *Path {
-	p := &Path{Hops: hops, Rate: hops[0].Rate, links: make([]int32, len(hops))}
+	p := &Path{Hops: hops, links: make([]int32, len(hops))}
 	for i, hop := range hops {
-		p.Delay, p.Rate, p.links[i] = p.Delay+hop.Delay, min(p.Rate, hop.Rate), n.findLink(hop)
-		if l := &n.links[p.links[i]]; l.bytesPS != goodput(hop.Rate) {
-			l.bytesPS = goodput(hop.Rate)
+		p.links[i] = n.findLink(hop)
+	}
+	n.Update(p)
+	return p
+}
+
+// Update takes the rates and delays that a path's hops have now. The rates
+// apply to all the flows on those links.
+func (n *Network[T]) Update(p *Path) {
+	p.Delay, p.Rate = 0, p.Hops[0].Rate
+	for i, hop := range p.Hops {
+		p.Delay, p.Rate = p.Delay+hop.Delay, min(p.Rate, hop.Rate)
+		if l := &n.links[p.links[i]]; l.rate != hop.Rate {
+			l.rate, l.bytesPS = hop.Rate, goodput(hop.Rate)
 			n.divide(p.links[i])
 		}
 	}
 	n.settle()
-	return p
 }
 
 // link is one direction of a link.
 type link struct {
 	to      int
+	rate    units.Rate
 	bytesPS float64 // of goodput
 	users   []user
 	counted int     // the number of users that share stands for

@@ -84,13 +84,6 @@ func (s *Snapshot) connect() {
 	s.Links = links[:up]
 }
 
-// Delay returns the delay that a link from one placed node to another would have, whether or not it is up.
-func (s *Snapshot) Delay(from, to NodeID) time.Duration {
-	link := Link{LinkKey: Key(from, to)}
-	s.Constellation.evaluate(&link, s.Constellation.ClassOf(link.LinkKey), s.At, s.Positions[link.A], s.Positions[link.B], &s.Conditions)
-	return link.From(from).Delay
-}
-
 // Down reports whether a node has failed or is lost.
 func (s *Snapshot) Down(id NodeID) bool { return s.Conditions.Failed(id) || s.lost(id) }
 

@@ -54,19 +54,15 @@ func (s *simulation) sendDown(sat *satellite, from time.Duration) {
 	}
 	d.queue[0], d.queue, d.bytes = nil, d.queue[1:], d.bytes-j.task.SizeBytes
 	j.to = topology.NodeID(contact.Station)
-	d.current, d.flow = j, s.network.send(j, contact.From, s.network.pass(sat.id, contact))
+	d.current, d.flow = j, s.network.send(j, contact.From, s.network.pass(sat.id, j.to))
 }
 
-// reviewDownlink follows a new contact plan. A payload whose link is gone starts again.
+// reviewDownlink gives the payload under way the state of its link. One whose contact is over starts again.
 func (s *simulation) reviewDownlink(sat *satellite) {
 	d := &sat.downlink
-	if d.current == nil {
-		d.wake = s.now
-		return
-	}
 	j := d.current
 	if contact, ok := sat.contacts.Fit(s.now, 0); ok && contact.From == s.now && topology.NodeID(contact.Station) == j.to {
-		s.network.flows.Reroute(d.flow, s.network.pass(sat.id, contact))
+		s.network.move(d.flow, j, s.network.pass(sat.id, j.to))
 		return
 	}
 	s.network.flows.Cancel(d.flow)

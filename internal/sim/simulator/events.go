@@ -90,6 +90,9 @@ func (s *simulation) apply(e event) {
 	}
 	switch {
 	case e.job != nil:
+		if e.job.forced && !s.c.IsSatellite(e.job.to) && s.network.snapshot.At != s.now {
+			s.chooseRoutesOn(s.c.Snapshot(s.now, s.conditions), false) // GSLs change too often for an older one
+		}
 		fresh := *e.job
 		s.create(&fresh)
 	case e.change != nil:
@@ -111,5 +114,5 @@ func (s *simulation) disturb(change topology.Change) {
 			}
 		}
 	}
-	s.refreshRoutes(true)
+	s.readLinks(true)
 }

@@ -15,6 +15,7 @@ func TestSatellitesAreConnectedIfAndOnlyIfAPathJoinsThem(t *testing.T) {
 		c := topotest.New(t, topotest.Delta, 4, "constellation.shells.0.links=none", "ground_stations.min_elevation=5",
 			"ground_stations.relay=true", fmt.Sprint("links.ground.transit=", transit))
 		n := newNetwork(c, 0)
+		n.links.Seek(0, topology.Conditions{})
 		n.update(c.Snapshot(0, topology.Conditions{}), false)
 		for a := range topology.NodeID(c.Satellites) {
 			for b := range a {

@@ -152,7 +152,7 @@ func (s *simulation) arrive(t tcp.Transfer[*job], at time.Duration) {
 func (s *simulation) retryStalled() {
 	for _, j := range s.network.remove(func(t tcp.Transfer[*job]) bool {
 		j := t.Payload
-		return t.Path == nil && (!j.forced || s.now > j.task.Deadline || s.network.snapshot.Down(topology.NodeID(j.task.Source)))
+		return t.Path == nil && !j.inDownlink() && (!j.forced || s.now > j.task.Deadline || s.network.snapshot.Down(topology.NodeID(j.task.Source)))
 	}) {
 		source := &s.satellites[j.task.Source]
 		source.sending--

@@ -11,59 +11,70 @@ import (
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
-// network finds paths on the latest snapshot, and carries flows along them.
+// Links are read in every slot, but routes are chosen less often: the grid
+// moves slowly, and searching it is the main cost of a task.
+const (
+	// snapshotLife is the longest that routes are chosen on one snapshot.
+	snapshotLife = 10 * time.Second
+	// pathLife is how long a path is reused while no link comes or goes.
+	pathLife = time.Minute
+)
+
+// network chooses paths on a recent snapshot, and carries flows along them at
+// the rates and delays of the present slot.
 type network struct {
-	c        *topology.Constellation
-	snapshot *topology.Snapshot
-	finder   *routing.Finder // made on first use
-	paths    map[[2]topology.NodeID]*tcp.Path
-	pathsAt  time.Duration // when paths was last cleared
+	c     *topology.Constellation
+	links *topology.LinkReader
+	flows *tcp.Network[*job]
+
+	snapshot   *topology.Snapshot
+	finder     routing.Finder
+	paths      map[[2]topology.NodeID]*tcp.Path
+	pathsSince time.Duration // when paths was last cleared
+	changed    bool          // transit has changed since then
 
 	transit    []topology.LinkKey // the links that can carry traffic between satellites
-	spare      []topology.LinkKey
-	island     []topology.NodeID // equal for the nodes that transit connects
-	neighbours [][]phoenix.Node  // over ISLs
-	fixedLinks int               // all but GSLs
-
-	flows *tcp.Network[*job]
+	island     []topology.NodeID  // equal for the nodes that transit connects
+	neighbours [][]phoenix.Node   // over ISLs
+	fixedLinks int                // all but GSLs
 }
 
 func newNetwork(c *topology.Constellation, now time.Duration) network {
 	return network{
-		c:          c,
+		c: c, links: c.NewLinkReader(), flows: tcp.NewNetwork[*job](now),
 		paths:      map[[2]topology.NodeID]*tcp.Path{},
 		island:     make([]topology.NodeID, len(c.Nodes)),
 		neighbours: make([][]phoenix.Node, c.Satellites),
-		flows:      tcp.NewNetwork[*job](now),
 	}
 }
 
-// update takes a new snapshot, and reports whether flows may need new routes.
-func (n *network) update(snapshot *topology.Snapshot, disturbed bool) bool {
-	first := n.snapshot == nil
-	n.snapshot, n.finder, n.fixedLinks = snapshot, nil, 0
-	transit := n.spare[:0]
+// transitLinks returns the links that can carry traffic between satellites, and counts all but GSLs.
+func transitLinks(snapshot *topology.Snapshot) (transit []topology.LinkKey, fixed int) {
+	nodes := snapshot.Constellation.Nodes
+	transit = make([]topology.LinkKey, 0, len(snapshot.Links))
 	for i := range snapshot.Links {
 		link := &snapshot.Links[i]
 		if link.Kind != topology.GSL {
-			n.fixedLinks++
+			fixed++
 		}
-		if min(n.c.Nodes[link.A].Forwarding, n.c.Nodes[link.B].Forwarding) == topology.ForwardsAll {
+		if nodes[link.A].Forwarding == topology.ForwardsAll && nodes[link.B].Forwarding == topology.ForwardsAll {
 			transit = append(transit, link.LinkKey)
 		}
 	}
-	n.transit, n.spare = transit, n.transit
-	same := !first && !disturbed && slices.Equal(n.transit, n.spare)
-	if !same || snapshot.At >= n.pathsAt+pathLife {
+	return transit, fixed
+}
+
+// update takes a new snapshot, and reports whether the satellites' neighbours may differ.
+func (n *network) update(snapshot *topology.Snapshot, disturbed bool) bool {
+	transit, fixed := transitLinks(snapshot)
+	afresh := n.snapshot == nil || disturbed
+	differs := afresh || !slices.Equal(transit, n.transit)
+	n.snapshot, n.transit, n.fixedLinks, n.changed = snapshot, transit, fixed, n.changed || differs
+	if age := snapshot.At - n.pathsSince; afresh || age >= pathLife || n.changed && age >= snapshotLife {
 		clear(n.paths)
-		n.pathsAt = snapshot.At
+		n.pathsSince, n.changed = snapshot.At, false
 	}
-	if same { // but a flow that the user sent to a station may have lost its GSL
-		for t := range n.flows.Transfers() {
-			if t.Payload.forced {
-				return true
-			}
-		}
+	if !differs {
 		return false
 	}
 
@@ -95,38 +106,51 @@ func (n *network) root(id topology.NodeID) topology.NodeID {
 
 func (n *network) connected(a, b topology.NodeID) bool { return n.island[a] == n.island[b] }
 
-// route returns the path between two nodes, or nil.
+// route returns a path between two nodes whose links are all up, or nil.
 func (n *network) route(from, to topology.NodeID) *tcp.Path {
-	found, known := n.paths[[2]topology.NodeID{from, to}]
-	if known {
-		return found
+	if path := n.paths[[2]topology.NodeID{from, to}]; n.follow(path) {
+		return path
 	}
-	if n.finder == nil {
-		n.finder = routing.NewFinder(n.snapshot)
+	route, err := n.finder.On(n.snapshot).Path(from, to)
+	if err != nil {
+		return nil
 	}
-	if route, err := n.finder.Path(from, to); err == nil {
-		found = n.flows.Path(route.TCP())
+	path := n.flows.Path(route.TCP())
+	if !n.follow(path) {
+		return nil
 	}
 	if n.c.IsSatellite(to) {
-		n.paths[[2]topology.NodeID{from, to}] = found
+		n.paths[[2]topology.NodeID{from, to}] = path
 	}
-	return found
+	return path
 }
 
-// intact reports whether all of a path's links are still up.
-func (n *network) intact(p *tcp.Path) bool {
-	return p != nil && !slices.ContainsFunc(p.Hops, func(hop tcp.Hop) bool {
-		_, up := n.snapshot.Link(topology.NodeID(hop.From), topology.NodeID(hop.To))
-		return !up
-	})
+// follow gives a path the state of its links in this slot, and reports whether all are up.
+func (n *network) follow(path *tcp.Path) (intact bool) {
+	if path == nil {
+		return false
+	}
+	intact = true
+	for i := range path.Hops {
+		hop := &path.Hops[i]
+		if shape, paired, works := n.links.Shape(topology.NodeID(hop.From), topology.NodeID(hop.To)); paired && works {
+			hop.Rate, hop.Delay = shape.Rate, shape.Delay
+		} else {
+			intact = false
+		}
+	}
+	n.flows.Update(path)
+	return intact
 }
 
-// pass returns the one hop from a satellite to the station of a contact. The
-// snapshot may be older than that link, so the rate is the contact plan's.
-func (n *network) pass(satellite topology.NodeID, contact phoenix.Contact) *tcp.Path {
-	station := topology.NodeID(contact.Station)
-	delay := n.snapshot.Delay(satellite, station)
-	return n.flows.Path([]tcp.Hop{{From: int(satellite), To: int(station), Rate: units.Rate(contact.RateBps), Delay: delay}})
+// pass returns the one hop from a satellite to the station of a contact, or nil
+// while that link does not work. The contact may have begun within this slot.
+func (n *network) pass(satellite, station topology.NodeID) *tcp.Path {
+	shape, _, works := n.links.Shape(satellite, station)
+	if !works {
+		return nil
+	}
+	return n.flows.Path([]tcp.Hop{{From: int(satellite), To: int(station), Rate: shape.Rate, Delay: shape.Delay}})
 }
 
 // send connects at a time, and starts a job's payload once the handshake is over.
@@ -137,16 +161,10 @@ func (n *network) send(j *job, at time.Duration, path *tcp.Path) tcp.Flow {
 	return n.flows.Start(j, at, units.Bytes(j.task.SizeBytes), path)
 }
 
-// reroute finds new paths for the flows that lost theirs, or for all. A
-// downlink follows the contact plan instead.
-func (n *network) reroute(all bool) {
-	for t := range n.flows.Transfers() {
-		if j := t.Payload; !j.inDownlink() && (all || !n.intact(t.Path)) {
-			path := n.route(topology.NodeID(j.task.Source), j.to)
-			if n.flows.Reroute(t.Flow, path); path != nil {
-				j.hops = int32(len(path.Hops))
-			}
-		}
+// move puts a flow on another path, or with nil holds it.
+func (n *network) move(flow tcp.Flow, j *job, path *tcp.Path) {
+	if n.flows.Reroute(flow, path); path != nil {
+		j.hops = int32(len(path.Hops))
 	}
 }
 

@@ -16,15 +16,8 @@ import (
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
-const (
-	// maxStep is the longest step: the paper's slot.
-	maxStep = time.Second
-	// snapshotLife is how long one snapshot serves for the links between
-	// satellites, and pathLife how long a path is reused while they stay the
-	// same. The grid moves slowly, and searching it is the main cost of a task.
-	snapshotLife = 10 * time.Second
-	pathLife     = time.Minute
-)
+// maxStep is the longest step: the paper's slot.
+const maxStep = time.Second
 
 // sink takes what a simulation produces. *results.Writer is one.
 type sink interface {
@@ -50,6 +43,10 @@ type simulation struct {
 
 	satellites []satellite
 	network    network
+	ahead      *topology.Snapshot // at nextRoutes
+	steady     bool               // no link but a GSL comes or goes until then
+	gapEnd     time.Duration      // within a slot, when a flow that a handover holds up may go on
+
 	processing map[uint64]*job // the jobs in the satellites' queues and processors
 	placed     []*satellite    // those with payloads for peers that may be able to start
 
@@ -72,6 +69,7 @@ func newSimulation(c *topology.Constellation, start, end time.Duration, charges 
 		processing: map[uint64]*job{},
 		states:     make([]phoenix.State, c.Satellites),
 		stated:     make([]time.Duration, c.Satellites),
+		gapEnd:     phoenix.Never,
 		nextSlot:   start, nextRoutes: start, nextForecast: start, nextPlanes: start, nextReport: start,
 	}
 	s.askFunc = s.ask
@@ -126,8 +124,11 @@ func (s *simulation) step() {
 			s.satellites[i].SetPlanes(planes)
 		}
 	}
-	if s.due(&s.nextRoutes, snapshotLife) {
-		s.refreshRoutes(false)
+	newSlot := s.due(&s.nextSlot, s.slot)
+	if newSlot || s.now == s.gapEnd {
+		if broken := s.readLinks(false); broken && newSlot {
+			s.gapEnd = s.now + s.c.HandoverGap(s.now, s.conditions)%s.slot
+		}
 	}
 	for ; len(s.events) > 0 && s.events[0].at <= s.now; s.events = s.events[1:] {
 		s.apply(s.events[0])
@@ -138,7 +139,7 @@ func (s *simulation) step() {
 	if s.due(&s.nextReport, s.out.BatteryInterval()) {
 		s.reportBatteries()
 	}
-	if s.due(&s.nextSlot, s.slot) {
+	if newSlot {
 		s.check(s.out.Slot(record.Slot{At: s.now, Links: s.countLinks()}))
 		for _, capture := range s.generator.Until(s.now) {
 			s.create(&job{task: capture.Task, workload: capture.Workload})
@@ -154,6 +155,9 @@ func (s *simulation) step() {
 	next := min(s.now+maxStep, s.nextSlot, s.end)
 	if len(s.events) > 0 {
 		next = min(next, s.events[0].at)
+	}
+	if s.gapEnd > s.now {
+		next = min(next, s.gapEnd)
 	}
 	s.stepEnd = next
 	for i := range s.satellites {
@@ -176,36 +180,10 @@ func (s *simulation) brief() {
 		forecast := forecast.Between(s.c, s.conditions, sat.id, s.now, until)
 		sat.SetForecast(forecast)
 		sat.contacts = forecast.Contacts
-		s.reviewDownlink(sat)
-	}
-}
-
-func (s *simulation) refreshRoutes(disturbed bool) {
-	snapshot := s.c.Snapshot(s.now, s.conditions)
-	if s.network.update(snapshot, disturbed) {
-		for i := range s.satellites {
-			s.satellites[i].Advance(s.now)
-			s.satellites[i].SetNeighbours(s.network.neighbours[i])
-			s.stated[i] = phoenix.Never
-		}
-		s.network.reroute(disturbed)
-	}
-	s.retryStalled()
-}
-
-// countLinks takes the GSLs from the contact plan, which is exact to the slot.
-func (s *simulation) countLinks() int {
-	links := s.network.fixedLinks
-	for i := range s.satellites {
-		sat := &s.satellites[i]
-		for len(sat.contacts) > 0 && sat.contacts[0].To <= s.now {
-			sat.contacts = sat.contacts[1:]
-		}
-		if len(sat.contacts) > 0 && sat.contacts[0].From <= s.now {
-			links++
+		if sat.downlink.current == nil {
+			sat.downlink.wake = s.now
 		}
 	}
-	return links
 }
 
 func (s *simulation) reportBatteries() {

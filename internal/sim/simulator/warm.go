@@ -51,7 +51,7 @@ func warm(ctx context.Context, c *topology.Constellation, progress func(done tim
 	// Batteries need no finer slots, and without tasks they need no network.
 	s.slot = max(s.slot, maxStep)
 	if len(c.Scenario.Workloads) == 0 {
-		s.nextRoutes, s.nextSlot, s.nextPlanes = s.end, s.end, s.end
+		s.nextSlot, s.nextPlanes = s.end, s.end
 	}
 	if err := s.run(ctx, func() { progress(s.now + warmup) }); err != nil {
 		return nil, err
