@@ -45,7 +45,7 @@ func newImportStarryNetCommand() *cobra.Command {
 			if err != nil {
 				return usage(err)
 			}
-			imported, err := importers.Import(file, stations)
+			imported, err := importers.StarryNet(file, stations)
 			if err != nil {
 				return usage(err)
 			}

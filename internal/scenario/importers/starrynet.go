@@ -1,12 +1,11 @@
-// Package importers turns a StarryNet config.json into a scenario. It reads the
-// flat form of StarryNet's main branch and the "Shells" form of its dev branch.
 package importers
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
@@ -18,14 +17,9 @@ import (
 // Station is a position that a StarryNet script passes as GS_lat_long.
 type Station struct{ LatDeg, LonDeg float64 }
 
-// Imported is a scenario, and what the user should know of its making.
-type Imported struct {
-	YAML  string // with the notes as comments
-	Notes []string
-}
-
-// Import converts a configuration, and checks that the result loads.
-func Import(file *textfile.File, stations []Station) (Imported, error) {
+// StarryNet converts a config.json, and checks that the result loads. It reads the
+// flat form of StarryNet's main branch and the "Shells" form of its dev branch.
+func StarryNet(file *textfile.File, stations []Station) (Imported, error) {
 	root, err := file.JSON()
 	if err != nil {
 		return Imported{}, err
@@ -33,22 +27,18 @@ func Import(file *textfile.File, stations []Station) (Imported, error) {
 	if root.Get("Shells").Kind != textfile.Array && root.Get("Altitude (km)").Kind == textfile.Null {
 		return Imported{}, file.Errorf(0, `this is not a StarryNet configuration, which has "Shells" or "Altitude (km)"`)
 	}
-	c := &config{file: file, object: root, errs: new([]error)}
-	var d draft
+	c := &jsonConfig{file: file, object: root, errs: new([]error)}
+	var d starryNetDraft
 	d.general(c)
 	d.shells(c)
 	d.stations(c, stations)
 	d.links(c)
-	if err := c.err(); err != nil {
+	if err := errors.Join(*c.errs...); err != nil {
 		return Imported{}, err
 	}
-	d.notes = append(append(c.leftOver(), file.Warnings...), d.notes...)
+	d.notes = slices.Concat(c.leftOver(whyNotFromStarryNet), file.Warnings, d.notes)
 
-	loaded, err := scenario.Parse("the converted scenario", []byte(d.body.String()), nil)
-	if err != nil {
-		return Imported{}, file.Errorf(0, "%w", err)
-	}
-	blocked, err := earthBlocksLinks(loaded)
+	blocked, err := earthBlocksLinks(d.body.String())
 	if err != nil {
 		return Imported{}, file.Errorf(0, "%w", err)
 	}
@@ -57,30 +47,12 @@ func Import(file *textfile.File, stations []Station) (Imported, error) {
 		d.note("the grid is so sparse that ISLs pass through the Earth; links.isl.through_earth keeps them, as StarryNet does")
 	}
 	d.note("signals travel at c here and at 0.587c in StarryNet; to compare delays, set propagation_speed: 0.587c")
-	heading := "# Imported from a StarryNet configuration.\n"
-	for _, note := range d.notes {
-		heading += "# - " + strings.Join(strings.Fields(note), " ") + "\n"
-	}
-	return Imported{YAML: heading + d.body.String(), Notes: d.notes}, nil
+	return d.finish("StarryNet"), nil
 }
 
-type draft struct {
-	body  strings.Builder
-	notes []string
-}
+type starryNetDraft struct{ draft }
 
-// line writes nothing for an absent value, which leaves the key its default.
-func (d *draft) line(format, value string) {
-	if value != "" {
-		fmt.Fprintf(&d.body, format+"\n", value)
-	}
-}
-
-func (d *draft) note(format string, args ...any) {
-	d.notes = append(d.notes, fmt.Sprintf(format, args...))
-}
-
-func (d *draft) general(c *config) {
+func (d *starryNetDraft) general(c *jsonConfig) {
 	name, _ := c.take("Name")
 	d.line("name: %q", cmp.Or(sites.Slug(name.Text), "starrynet"))
 	d.line("duration: %ss", c.number(0.01, 366*86400, false, "Duration (s)"))
@@ -90,7 +62,7 @@ func (d *draft) general(c *config) {
 	}
 }
 
-func (d *draft) shells(c *config) {
+func (d *starryNetDraft) shells(c *jsonConfig) {
 	d.body.WriteString("constellation:\n  shells:\n")
 	c.takeIf("Satellite link", "grid")
 	list, nested := c.take("Shells")
@@ -99,15 +71,15 @@ func (d *draft) shells(c *config) {
 		return
 	}
 	for i, object := range list.Items {
-		shell := &config{file: c.file, object: object, errs: c.errs}
+		shell := &jsonConfig{file: c.file, object: object, errs: c.errs}
 		d.shell(shell)
-		for _, note := range shell.leftOver() {
+		for _, note := range shell.leftOver(whyNotFromStarryNet) {
 			d.note("shell %d: %s", i+1, note)
 		}
 	}
 }
 
-func (d *draft) shell(c *config) {
+func (d *starryNetDraft) shell(c *jsonConfig) {
 	fmt.Fprintf(&d.body, "    - {pattern: delta, planes: %s, per_plane: %s, altitude: %skm, inclination: %s, phasing: %s}\n",
 		c.required(1, 10_000, true, "Orbits", "# of orbit"),
 		c.required(1, 10_000, true, "Satellites per orbit", "# of satellites"),
@@ -116,7 +88,7 @@ func (d *draft) shell(c *config) {
 		cmp.Or(c.number(0, 100_000, true, "Phase shift"), "0"))
 }
 
-func (d *draft) stations(c *config, stations []Station) {
+func (d *starryNetDraft) stations(c *jsonConfig, stations []Station) {
 	d.body.WriteString("ground_stations:\n  relay: true # StarryNet's stations are routers\n")
 	d.line("  antennas: %s", c.number(1, 1000, true, "antenna number"))
 	d.line("  min_elevation: %s", c.number(0, 90, false, "antenna elevation angle", "antenna_inclination_angle"))
@@ -142,7 +114,7 @@ func (d *draft) stations(c *config, stations []Station) {
 }
 
 // links ends with the keys of links.isl, so that through_earth can follow.
-func (d *draft) links(c *config) {
+func (d *starryNetDraft) links(c *jsonConfig) {
 	d.body.WriteString("links:\n")
 	for _, link := range [...][2]string{{"gsl", "sat-ground"}, {"isl", "satellite link"}} {
 		d.line("  %s:", link[0])
@@ -151,23 +123,47 @@ func (d *draft) links(c *config) {
 	}
 }
 
-// earthBlocksLinks compares the grid with and without the Earth, over one orbit.
-func earthBlocksLinks(s *scenario.Scenario) (bool, error) {
-	s.Ground.Sites = nil
-	open := s.Clone()
-	open.Links.ISL.ThroughEarth = true
-	solid, err := topology.New(s)
-	if err != nil {
-		return false, err
+// whyNotFromStarryNet says why a key has no counterpart in a scenario.
+func whyNotFromStarryNet(key string) string {
+	switch textfile.Fold(key) {
+	case "machines", "remotemachineip", "remotemachineusername", "remotemachinepassword", "remotemachineport", "multimachine0forno1foryes":
+		return "hosts and logins are never used; for several hosts there is `up --swarm`"
+	case "cycles":
+		return "the period follows from the altitude"
+	case "gsnumber":
+		return "StarryNet's script holds the positions; import again with --station LAT,LON for each"
+	case "intraasrouting", "interasrouting":
+		return "routes are computed from the orbits; to run a daemon, set routing: none"
+	case "satellitelink":
+		return "only a grid is known, and the shells get one"
+	case "ipversion":
+		return "only IPv4 and IPv6 are known"
+	case "linkpolicy":
+		return "only LeastDelay is known; see ground_stations.handover"
+	case "handoverpolicy":
+		return "only an instant handover is known; see ground_stations.handover_gap"
 	}
-	hollow, err := topology.New(open)
-	if err != nil {
-		return false, err
+	return "the key is not known"
+}
+
+// earthBlocksLinks loads a scenario, and compares its ISLs with and without the Earth over one orbit.
+func earthBlocksLinks(text string) (bool, error) {
+	var both [2]*topology.Constellation
+	for i, throughEarth := range [...]bool{false, true} {
+		s, err := scenario.Parse("the converted scenario", []byte(text), nil)
+		if err != nil {
+			return false, err
+		}
+		s.Ground.Sites, s.Links.ISL.ThroughEarth = nil, throughEarth
+		if both[i], err = topology.New(s); err != nil {
+			return false, err
+		}
 	}
+	withEarth, without := both[0], both[1]
 	const samples = 37 // a prime, so as not to fall in step with the spacing of satellites
 	for i := range time.Duration(samples) {
-		at := solid.Period() * i / samples
-		if len(solid.Snapshot(at, topology.Conditions{}).Links) < len(hollow.Snapshot(at, topology.Conditions{}).Links) {
+		at := withEarth.Period() * i / samples
+		if len(withEarth.Snapshot(at, topology.Conditions{}).Links) < len(without.Snapshot(at, topology.Conditions{}).Links) {
 			return true, nil
 		}
 	}

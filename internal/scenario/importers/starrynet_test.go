@@ -20,7 +20,7 @@ const flat = `{
 
 func convert(t *testing.T, file *textfile.File, stations ...Station) (Imported, *scenario.Scenario) {
 	t.Helper()
-	imported, err := Import(file, stations)
+	imported, err := StarryNet(file, stations)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -70,7 +70,7 @@ func TestMistakesNameTheirLineAndKey(t *testing.T) {
 		strings.Replace(flat, `"Inclination"`, `"i"`, 1): `"Inclination" is missing`,
 		`{"name": "a package"}`:                          "not a StarryNet configuration",
 	} {
-		if _, err := Import(&textfile.File{Name: "f", Text: text}, nil); err == nil || !strings.Contains(err.Error(), cause) {
+		if _, err := StarryNet(&textfile.File{Name: "f", Text: text}, nil); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("got %v; want %q", err, cause)
 		}
 	}
