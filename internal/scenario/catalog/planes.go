@@ -10,14 +10,14 @@ import (
 // published elements of Starlink, OneWeb and Iridium.
 const (
 	shellInclinationDeg = 0.08 // Starlink's two shells near 53° are 0.17° apart
-	levelKm             = 1.5  // around a plane's altitude
+	levelKm             = 1.5  // a level is the satellites this near one altitude
 	levelStepKm         = 9    // OneWeb's planes are stacked 4 km apart
-	stationKm           = 5    // a satellite this near a level is on station, dodging or trimming
+	stationKm           = 5    // a satellite this near a level is on station, or in a small manoeuvre
 	formationKm         = 0.2  // half of a plane is this near its middle altitude
 	planeWidthDeg       = 2    // in right ascension
 	smallestPlane       = 3
 	largestHoleDeg      = 150 // a batch just launched leaves most of its orbit empty
-	mostAttempts        = 64
+	maxAttempts         = 64
 )
 
 // candidate is a shell that is being recovered.
@@ -31,12 +31,12 @@ type candidate struct {
 // planes there, and repeats with the rest. It finds nothing in a fleet where
 // fewer than half of the satellites fly in planes.
 func recoverShells(members []*member) (shells []*candidate, rest []*member) {
-	open := slices.Clone(members)
-	slices.SortStableFunc(open, func(a, b *member) int { return cmp.Compare(a.altitudeKm, b.altitudeKm) })
+	remaining := slices.Clone(members)
+	slices.SortStableFunc(remaining, func(a, b *member) int { return cmp.Compare(a.altitudeKm, b.altitudeKm) })
 	placed := make(map[*member]bool)
-	for attempt := 0; attempt < mostAttempts && len(open) >= smallestPlane; attempt++ {
-		shell, band := densestBand(open)
-		open = slices.DeleteFunc(open, shell.covers)
+	for attempt := 0; attempt < maxAttempts && len(remaining) >= smallestPlane; attempt++ {
+		shell, band := densestBand(remaining)
+		remaining = slices.DeleteFunc(remaining, shell.covers)
 		shell.planes = findPlanes(band)
 		for _, plane := range shell.planes {
 			shell.size += len(plane)
@@ -68,7 +68,8 @@ func (c *candidate) covers(m *member) bool {
 	return c.inclinedLike(m) && m.altitudeKm >= c.lowKm-stationKm && m.altitudeKm <= c.highKm+stationKm
 }
 
-// densestBand takes members in order of altitude.
+// densestBand finds the inclination and altitudes with the most satellites, and
+// returns those too. The members must be in order of altitude.
 func densestBand(members []*member) (*candidate, []*member) {
 	type cell struct{ inclination, altitude int }
 	counts := make(map[cell]int)
@@ -86,19 +87,19 @@ func densestBand(members []*member) (*candidate, []*member) {
 			alike = append(alike, m.altitudeKm)
 		}
 	}
-	crowd := func(altitudeKm float64) int {
+	countNear := func(altitudeKm float64) int {
 		from, _ := slices.BinarySearch(alike, altitudeKm-levelKm)
 		to, _ := slices.BinarySearch(alike, altitudeKm+levelKm)
 		return to - from
 	}
-	enough := max(smallestPlane, crowd(seed.altitudeKm)/4)
+	enough := max(smallestPlane, countNear(seed.altitudeKm)/4)
 	for _, altitudeKm := range alike {
-		if altitudeKm > shell.highKm && altitudeKm <= shell.highKm+levelStepKm && crowd(altitudeKm) >= enough {
+		if altitudeKm > shell.highKm && altitudeKm <= shell.highKm+levelStepKm && countNear(altitudeKm) >= enough {
 			shell.highKm = altitudeKm
 		}
 	}
 	for _, altitudeKm := range slices.Backward(alike) {
-		if altitudeKm < shell.lowKm && altitudeKm >= shell.lowKm-levelStepKm && crowd(altitudeKm) >= enough {
+		if altitudeKm < shell.lowKm && altitudeKm >= shell.lowKm-levelStepKm && countNear(altitudeKm) >= enough {
 			shell.lowKm = altitudeKm
 		}
 	}
@@ -107,24 +108,24 @@ func densestBand(members []*member) (*candidate, []*member) {
 
 // findPlanes repeatedly takes the window of right ascension that holds the most satellites.
 func findPlanes(band []*member) [][]*member {
-	open := slices.Clone(band)
-	slices.SortStableFunc(open, func(a, b *member) int { return cmp.Compare(a.epoch.raanDeg, b.epoch.raanDeg) })
+	remaining := slices.Clone(band)
+	slices.SortStableFunc(remaining, func(a, b *member) int { return cmp.Compare(a.epoch.raanDeg, b.epoch.raanDeg) })
 	var planes [][]*member
-	for len(open) > 0 {
-		first, size := fullestWindow(open)
+	for len(remaining) > 0 {
+		first, size := fullestWindow(remaining)
 		if size < smallestPlane || len(planes) > 0 && size*4 < len(planes[len(planes)/2]) {
 			break
 		}
-		open = slices.Concat(open[first:], open[:first])
-		plane := open[:size:size]
-		open = open[size:]
+		remaining = slices.Concat(remaining[first:], remaining[:first])
+		plane := remaining[:size:size]
+		remaining = remaining[size:]
 		for _, plane := range splitClosePlanes(plane) {
 			if _, holeDeg := widestGap(plane, alongAtEpoch); holeDeg <= largestHoleDeg && keepsStation(plane) {
 				planes = append(planes, plane)
 			}
 		}
 	}
-	return withoutSpares(withoutInterlopers(planes))
+	return withoutSpares(withoutExtraPlanes(planes))
 }
 
 func alongAtEpoch(m *member) float64 { return m.epoch.alongDeg }
@@ -138,15 +139,15 @@ func median[T any](items []T, value func(T) float64) float64 {
 	return values[len(values)/2]
 }
 
-// keepsStation tells a plane from a flock that was launched together and
+// keepsStation tells a plane from a batch that was launched together and
 // drifts: only satellites of one period keep their order.
 func keepsStation(plane []*member) bool {
 	middleKm := median(plane, func(m *member) float64 { return m.altitudeKm })
 	return median(plane, func(m *member) float64 { return math.Abs(m.altitudeKm - middleKm) }) <= formationKm
 }
 
-// withoutInterlopers drops a thin plane that lies between two neighbours of the pattern.
-func withoutInterlopers(planes [][]*member) [][]*member {
+// withoutExtraPlanes drops a thin plane that lies between two neighbours of the pattern.
+func withoutExtraPlanes(planes [][]*member) [][]*member {
 	if len(planes) < 4 {
 		return planes
 	}
@@ -190,7 +191,8 @@ func withoutSpares(planes [][]*member) [][]*member {
 	return planes
 }
 
-// fullestWindow takes members in circular order of right ascension.
+// fullestWindow finds the most members within planeWidthDeg. They must be in
+// circular order of right ascension.
 func fullestWindow(members []*member) (first, size int) {
 	count := 0
 	for i, m := range members {
@@ -205,7 +207,7 @@ func fullestWindow(members []*member) (first, size int) {
 	return first, size
 }
 
-// splitClosePlanes parts a window where a clear gap has a good share of the
+// splitClosePlanes splits a window where a clear gap has a good share of the
 // satellites on each side, as in a shell of more than 180 planes.
 func splitClosePlanes(window []*member) [][]*member {
 	const clearGapDeg = 0.6

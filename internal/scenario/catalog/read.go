@@ -41,7 +41,7 @@ func Read(file *textfile.File) ([]Entry, error) {
 	case len(entries) > MaxEntries:
 		return nil, file.Errorf(0, "the file has %d element sets, above the limit of %d", len(entries), MaxEntries)
 	}
-	// Names are printed to terminals.
+	// Names are printed to terminals, so they must hold no control character.
 	for i := range entries {
 		entries[i].Name = strings.Join(strings.FieldsFunc(entries[i].Name, func(r rune) bool { return unicode.IsSpace(r) || unicode.IsControl(r) }), " ")
 	}

@@ -12,12 +12,12 @@ import (
 func (f *Fleet) Arrange() []Shell {
 	found, rest := recoverShells(f.members)
 	if len(found) == 0 {
-		return []Shell{f.Loose()}
+		return []Shell{f.irregularShell()}
 	}
 	for _, m := range rest {
-		f.explain(m, found)
+		f.leaveOffStation(m, found)
 	}
-	return finish(found)
+	return orderedShells(found)
 }
 
 // ArrangeAll keeps every satellite. If some are not on station, they join the
@@ -25,7 +25,7 @@ func (f *Fleet) Arrange() []Shell {
 func (f *Fleet) ArrangeAll(force bool) []Shell {
 	found, rest := recoverShells(f.members)
 	if len(found) == 0 || len(rest) > 0 && !force {
-		return []Shell{f.Loose()}
+		return []Shell{f.irregularShell()}
 	}
 	for _, m := range rest {
 		planes := nearestShell(m, found).planes
@@ -40,12 +40,12 @@ func (f *Fleet) ArrangeAll(force bool) []Shell {
 		}
 		planes[best] = append(planes[best], m)
 	}
-	return finish(found)
+	return orderedShells(found)
 }
 
-// Loose groups all satellites by inclination and right ascension, so that each
+// irregularShell groups all satellites by inclination and right ascension, so that each
 // group at least shares its hours of sunlight.
-func (f *Fleet) Loose() Shell {
+func (f *Fleet) irregularShell() Shell {
 	const inclinationStepDeg, raanStepDeg = 5, 15
 	group := func(m *member) int {
 		return int(math.Round(m.Elements.InclinationDeg/inclinationStepDeg))*360 + int(m.start.raanDeg/raanStepDeg)
@@ -68,7 +68,7 @@ func nearestShell(m *member, shells []*candidate) *candidate {
 	})
 }
 
-func (f *Fleet) explain(m *member, shells []*candidate) {
+func (f *Fleet) leaveOffStation(m *member, shells []*candidate) {
 	const spareBelowKm = 50
 	shell := nearestShell(m, shells)
 	if at := slices.IndexFunc(shells, func(c *candidate) bool { return c.covers(m) }); at >= 0 {
@@ -86,7 +86,7 @@ func (f *Fleet) explain(m *member, shells []*candidate) {
 	}
 }
 
-func finish(found []*candidate) []Shell {
+func orderedShells(found []*candidate) []Shell {
 	shells := make([]Shell, len(found))
 	for i, c := range found {
 		type plane struct {

@@ -48,7 +48,7 @@ func (r Region) Contains(latDeg, lonDeg float64) bool {
 
 // contains counts the edges that a ray to the east crosses, those of holes too.
 // Package planar would work out each ring's bounds again on every call, and the
-// simulator makes one for each satellite and slot.
+// simulator calls this for each satellite and slot.
 func (p *Polygon) contains(lon, lat float64) bool {
 	lat = min(lat, math.Nextafter(90, 0)) // the pole itself lies on an edge
 	inside := false

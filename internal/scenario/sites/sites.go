@@ -48,8 +48,8 @@ func Read(file *textfile.File, statuses []string) ([]Site, error) {
 	if len(rows) == 0 {
 		return nil, file.Errorf(0, "the file holds no stations")
 	}
-	// Volunteers fill in SatNOGS. Its junk is not the user's to mend, so it is
-	// left out with a warning, where any other file is refused.
+	// Volunteers fill in SatNOGS, and its bad rows are not the user's to mend. They
+	// are left out with a warning, where any other file would be refused.
 	satnogs := !slices.ContainsFunc(rows, func(row textfile.Row) bool {
 		return !slices.Contains([]string{"online", "testing", "offline"}, strings.ToLower(row.Cells["status"]))
 	})
@@ -57,7 +57,7 @@ func Read(file *textfile.File, statuses []string) ([]Site, error) {
 		return nil, err
 	}
 	var sites []Site
-	var junk []string
+	var badRows []string
 	for _, row := range rows {
 		site, err := readSite(row)
 		if err == nil && satnogs && site.LatDeg == 0 && site.LonDeg == 0 {
@@ -67,16 +67,16 @@ func Read(file *textfile.File, statuses []string) ([]Site, error) {
 		case err == nil:
 			sites = append(sites, site)
 		case satnogs:
-			junk = append(junk, err.Error())
+			badRows = append(badRows, err.Error())
 		default:
 			return nil, err
 		}
 	}
 	if len(sites) == 0 {
-		return nil, errors.New(junk[0])
+		return nil, errors.New(badRows[0])
 	}
-	if len(junk) > 0 {
-		file.Warnf(0, "left out %d of %d stations:\n  %s", len(junk), len(rows), strings.Join(junk[:min(len(junk), 50)], "\n  "))
+	if len(badRows) > 0 {
+		file.Warnf(0, "left out %d of %d stations:\n  %s", len(badRows), len(rows), strings.Join(badRows[:min(len(badRows), 50)], "\n  "))
 	}
 	return sites, nil
 }
@@ -105,7 +105,7 @@ func readRows(file *textfile.File) ([]textfile.Row, error) {
 	return file.Records(root, columns)
 }
 
-// layout knows the headerless rows whose name shows where the numbers stand.
+// layout names the cells of a row without a header, by which of them are numbers.
 // Three bare numbers could be id, lat, lon or lat, lon, alt, and are refused.
 func layout(cells []string) []string {
 	var shape strings.Builder
