@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"math"
 	"time"
 
@@ -21,7 +22,6 @@ const (
 )
 
 func (s *Scenario) readConstellation(shells, start key) {
-	r := shells.r
 	items := shells.items()
 	if shells.given() && len(shells.node().children) == 0 {
 		shells.fail("is empty; add a shell")
@@ -39,9 +39,9 @@ func (s *Scenario) readConstellation(shells, start key) {
 	for i, k := range items {
 		before := len(s.Shells)
 		switch {
-		case files[i] != nil && !r.failed[start.path]:
+		case files[i] != nil && !start.failed():
 			s.Shells = append(s.Shells, files[i].shells(s, start, taken)...)
-		case !k.at("file").given() && !r.failed[k.at("file").path]:
+		case !k.at("file").given() && !k.at("file").failed():
 			s.Shells = append(s.Shells, s.readWalker(k, maxSatellites-total)...)
 		}
 		for _, shell := range s.Shells[before:] {
@@ -54,6 +54,7 @@ func (s *Scenario) readConstellation(shells, start key) {
 	}
 }
 
+// readStart defaults to the newest epoch of the files.
 func readStart(k key, files []*elementFile) time.Time {
 	if k.given() {
 		start := parse(k, textfile.ParseTime)
@@ -68,13 +69,10 @@ func readStart(k key, files []*elementFile) time.Time {
 			newest = catalog.Epoch(file.entries)
 		}
 	}
-	if newest.IsZero() {
-		return defaultStart
-	}
-	return newest
+	return cmp.Or(newest, defaultStart)
 }
 
-// readWalker returns one shell, or none after a mistake.
+// readWalker returns one shell of at most room satellites, or none after a mistake.
 func (s *Scenario) readWalker(k key, room int) []Shell {
 	k.refuse("only a shell from a file can select satellites", "select")
 	w := Walker{
@@ -94,7 +92,7 @@ func (s *Scenario) readWalker(k key, room int) []Shell {
 	if count := w.Planes * w.PerPlane; count > room {
 		k.fail("%d planes of %d take the constellation above the limit of %d satellites", w.Planes, w.PerPlane, maxSatellites)
 	}
-	if !k.r.sound() {
+	if !k.r.ok() {
 		return nil
 	}
 	shell := w.shell(s.Start)

@@ -16,7 +16,7 @@ import (
 // staleAfter is the age at which elements of a low orbit are off by tens of kilometres or more.
 const staleAfter = 7 * 24 * time.Hour
 
-// elementFile is a shell's file after its select key, and before the start is known.
+// elementFile holds what a shell selects from its file, until the start is known.
 type elementFile struct {
 	key     key
 	catalog Catalog
@@ -49,7 +49,7 @@ func (s *Scenario) readElementFile(k key) *elementFile {
 }
 
 func readSelect(k key) Select {
-	if !k.given() || k.node().kind == scalar {
+	if !k.givenAs(mapping) {
 		return Select{All: k.given()}
 	}
 	return Select{
@@ -60,6 +60,7 @@ func readSelect(k key) Select {
 	}
 }
 
+// readRange takes [lowest, highest], or one value that stands for all within the tolerance.
 func readRange(k key, parser func(string) (float64, error), tolerance float64) *Range {
 	if !k.given() {
 		return nil
@@ -84,14 +85,14 @@ func (s Select) takes(entry catalog.Entry) bool {
 		s.InclinationDeg.holds(entry.Elements.InclinationDeg) && s.AltitudeKm.holds(entry.Elements.AltitudeKm())
 }
 
-// shells arranges the satellites. Taken holds the catalogue numbers of earlier shells.
+// shells arranges the satellites into planes. taken holds the catalogue numbers of earlier shells.
 func (f *elementFile) shells(s *Scenario, start key, taken map[int]bool) []Shell {
 	k, links := f.key, f.catalog.Links
 	fleet := catalog.NewFleet(f.entries, s.Start, s.Warmup, s.Duration)
 	if fleet.Size() == 0 {
-		first := fleet.LeftOut[len(fleet.LeftOut)-1]
+		example := fleet.LeftOut[len(fleet.LeftOut)-1]
 		k.at("file").fail("none of its satellites can fly at %s (the elements are of %s); %s: %s",
-			s.Start.Format(time.DateOnly), catalog.Epoch(f.entries).Format(time.DateOnly), first.Label(), first.Detail)
+			s.Start.Format(time.DateOnly), catalog.Epoch(f.entries).Format(time.DateOnly), example.Label(), example.Detail)
 		return nil
 	}
 	var arranged []catalog.Shell
@@ -113,7 +114,7 @@ func (f *elementFile) shells(s *Scenario, start key, taken map[int]bool) []Shell
 		f.catalog.LeftOut = append(f.catalog.LeftOut, LeftOut{CatalogID: left.ID, Name: left.Name, Reason: left.Reason, Detail: left.Detail})
 	}
 	if len(fleet.LeftOut) > 0 {
-		k.warn("left out %d of %d satellites (%s); `testbed validate --left-out` lists them", len(fleet.LeftOut), len(f.entries), f.catalog.Reasons())
+		k.warn("left out %d of %d satellites (%s); `testbed validate --left-out` lists them", len(fleet.LeftOut), len(f.entries), f.catalog.reasons())
 	}
 	if len(arranged) > 1 {
 		k.warn("the file holds %d shells, which have no ISLs between them; use select to take one", len(arranged))
@@ -159,8 +160,8 @@ func (f *elementFile) warnOfAge(flying []catalog.Entry, s *Scenario, start key) 
 	}
 }
 
-// Reasons counts the satellites that were left out, as in "3 climbing, 1 spare".
-func (c *Catalog) Reasons() string {
+// reasons counts the satellites that were left out, as in "3 climbing, 1 spare".
+func (c *Catalog) reasons() string {
 	counts := make(map[string]int)
 	for _, left := range c.LeftOut {
 		counts[left.Reason]++

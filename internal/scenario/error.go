@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -14,18 +15,13 @@ type Error struct {
 type Problem struct {
 	Place string // "file:line", or "--set"
 	Key   string // such as "workloads[0].size"; may be empty
-	Cause string // with the way out
+	Cause string // what is wrong, and how to mend it
 
 	line int
 }
 
 func (p Problem) String() string {
-	var parts []string
-	for _, part := range []string{p.Place, p.Key, p.Cause} {
-		if part != "" {
-			parts = append(parts, part)
-		}
-	}
+	parts := slices.DeleteFunc([]string{p.Place, p.Key, p.Cause}, func(part string) bool { return part == "" })
 	return strings.Join(parts, ": ")
 }
 

@@ -10,7 +10,7 @@ import (
 )
 
 func (s *Scenario) readEvents(k key) {
-	var beyond []key
+	var tooLate []key
 	for _, item := range k.items() {
 		event := Event{
 			At:     item.at("at").duration(0, maxTime),
@@ -19,14 +19,14 @@ func (s *Scenario) readEvents(k key) {
 		}
 		args := *item.node()
 		args.children = slices.DeleteFunc(slices.Clone(args.children), func(n *node) bool { return n.key == "at" || n.key == "action" })
-		event.Args = args.appendJSON(nil, false)
+		event.Args = json.RawMessage(args.asJSON(false))
 		if event.At >= s.Duration && s.Duration > 0 {
-			beyond = append(beyond, item)
+			tooLate = append(tooLate, item)
 		}
 		s.Events = append(s.Events, event)
 	}
-	if len(beyond) > 0 {
-		beyond[0].warn("the run ends at %s, so %d of the events will not happen", units.Duration(s.Duration), len(beyond))
+	if len(tooLate) > 0 {
+		tooLate[0].warn("the run ends at %s, so %d of the events will not happen", units.Duration(s.Duration), len(tooLate))
 	}
 	slices.SortStableFunc(s.Events, func(a, b Event) int { return cmp.Compare(a.At, b.At) })
 }
@@ -40,38 +40,31 @@ func (s *Scenario) RunsCommands() bool {
 	return slices.ContainsFunc(s.Workloads, func(w Workload) bool { return len(w.Command) > 0 }) || slices.ContainsFunc(s.Events, injects)
 }
 
-// appendJSON writes an action's arguments. The words of a list stay text, as in
-// [sleep, 5], and so do sizes and rates: JSON may give those as bare numbers,
-// but a scenario must name the unit.
-func (n *node) appendJSON(out []byte, asText bool) []byte {
-	switch n.kind {
-	case null:
-		return append(out, "null"...)
-	case scalar:
-		literal := strings.ToLower(n.text)
-		if !asText && slices.Contains([]string{"!!int", "!!float", "!!bool"}, n.tag) && json.Valid([]byte(literal)) {
-			return append(out, literal...)
-		}
-		return appendString(out, n.text)
-	}
-	brackets := "[]"
-	if n.kind == mapping {
-		brackets = "{}"
-	}
-	out = append(out, brackets[0])
+// asJSON writes an action's arguments. The items of a list become strings, as
+// in [sleep, 5]. So do sizes and rates: the action would take a JSON number as
+// bytes or bit/s, but a scenario must name the unit.
+func (n *node) asJSON(asText bool) string {
+	items := make([]string, len(n.children))
 	for i, child := range n.children {
-		if i > 0 {
-			out = append(out, ',')
-		}
+		items[i] = child.asJSON(n.kind == list || child.key == "size" || child.key == "rate")
 		if n.kind == mapping {
-			out = append(appendString(out, child.key), ':')
+			items[i] = jsonString(child.key) + ":" + items[i]
 		}
-		out = child.appendJSON(out, n.kind == list || child.key == "size" || child.key == "rate")
 	}
-	return append(out, brackets[1])
+	switch lower := strings.ToLower(n.text); {
+	case n.kind == null:
+		return "null"
+	case n.kind == list:
+		return "[" + strings.Join(items, ",") + "]"
+	case n.kind == mapping:
+		return "{" + strings.Join(items, ",") + "}"
+	case !asText && slices.Contains([]string{"!!int", "!!float", "!!bool"}, n.tag) && json.Valid([]byte(lower)):
+		return lower
+	}
+	return jsonString(n.text)
 }
 
-func appendString(out []byte, text string) []byte {
+func jsonString(text string) string {
 	quoted, _ := json.Marshal(text) // a string always encodes
-	return append(out, quoted...)
+	return string(quoted)
 }

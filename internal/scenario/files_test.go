@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -102,9 +103,19 @@ func saveAndLoad(t *testing.T, s *Scenario) *Scenario {
 	return mustLoad(t, filepath.Join(dir, "scenario.yaml"))
 }
 
+// throughJSON sends a scenario the way that it takes to another host.
+func throughJSON(s *Scenario) *Scenario {
+	received := &Scenario{inputs: s.inputs}
+	data, err := json.Marshal(s)
+	if err = errors.Join(err, json.Unmarshal(data, received)); err != nil {
+		panic(err)
+	}
+	return received
+}
+
 // substance is a scenario without the record of where its parts came from.
 func substance(s *Scenario) string {
-	s = s.Clone()
+	s = throughJSON(s)
 	s.Dir, s.SchedulerPlace, s.Warnings = "", "", nil
 	for i := range s.Shells {
 		s.Shells[i].Catalog = nil
@@ -139,14 +150,10 @@ func TestASavedScenarioRepeatsWithoutItsOriginalFiles(t *testing.T) {
 	}
 }
 
-func TestCloneIsEqualAndApart(t *testing.T) {
+func TestAScenarioSurvivesJSON(t *testing.T) {
 	s := mustLoad(t, filepath.Join(inputFolder(t), "s.yaml"))
-	clone := s.Clone()
-	if !reflect.DeepEqual(s, clone) {
-		t.Errorf("JSON changed the scenario:\n%+v\n%+v", s, clone)
-	}
-	if clone.Shells[0].Planes[0][0].Name = "changed"; s.Shells[0].Planes[0][0].Name != "" {
-		t.Error("the clone shares its satellites")
+	if received := throughJSON(s); !reflect.DeepEqual(s, received) {
+		t.Errorf("JSON changed the scenario:\n%+v\n%+v", s, received)
 	}
 }
 

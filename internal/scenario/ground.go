@@ -4,21 +4,15 @@ import (
 	"cmp"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/scenario/sites"
 	"github.com/phoenix-testbed/testbed/internal/textfile"
 )
 
 func readGround(k key) GroundStations {
-	g := GroundStations{
-		MinElevationDeg: parse(k.at("min_elevation"), sites.ParseMask),
-		Antennas:        k.at("antennas").integer(),
-		Handover:        k.at("handover").text(),
-		HandoverGap:     k.at("handover_gap").duration(0, time.Hour),
-		Relay:           k.at("relay").boolean(),
-	}
-	// Listed sites come first: they keep their names, and those of a file give way.
+	var g GroundStations
+	g.fields().load(k)
+	// Listed sites come first, so that where names clash it is a file's station that gets a number.
 	used := make(map[string]int)
 	for _, item := range k.at("sites").items() {
 		g.Sites = append(g.Sites, readSite(item, g.MinElevationDeg, used))
@@ -43,7 +37,7 @@ func readGround(k key) GroundStations {
 	}
 	if k.at("file").given() {
 		k.at("file").readFile(func(file *textfile.File) error { return add(file, k.at("status").words()) })
-	} else if !k.r.failed[k.at("file").path] {
+	} else if !k.at("file").failed() {
 		k.refuse("selects stations from a file, and there is none; add file or remove this key", "status")
 	}
 	if len(g.Sites) > maxStations {
@@ -76,7 +70,7 @@ func readSite(k key, maskDeg float64, used map[string]int) Site {
 	return site
 }
 
-// unique counts up a name that is taken: "perth", "perth-2", "perth-3".
+// unique adds a number to a name that is taken: "perth", "perth-2", "perth-3".
 func unique(name string, used map[string]int) string {
 	candidate := name
 	for used[candidate] > 0 {

@@ -6,7 +6,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
-// Limits far above real use, so that a slip of the finger is refused at once
+// Limits far above real use, so that a typing mistake is refused at once
 // and does not exhaust the machine. docs/scenario.md lists them.
 const (
 	maxFileSize   = 8 * units.MB

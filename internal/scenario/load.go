@@ -2,7 +2,6 @@ package scenario
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -10,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/spf13/viper"
 
@@ -84,20 +84,15 @@ func load(file *textfile.File, sets []string) (*Scenario, error) {
 			r.report(&node{}, textfile.Excerpt(setting), err.Error())
 		}
 	}
-	// Keys of a later format would only be called unknown.
+	// Stop at a later format, whose new keys would each be reported as unknown.
 	if format := root.child("format"); format != nil && format.tag == "!!int" && format.text != "1" {
 		r.report(format, "format", "this version of testbed reads format 1 only; upgrade it")
 		return nil, &Error{Problems: r.problems}
 	}
 	top := key{r: r, spec: rootSpec()}
 	r.check(top, root)
-	top.spec.setDefaults(r.values, "")
-	settings, _ := root.plain().(map[string]any)
-	if err := r.values.MergeConfigMap(settings); err != nil {
-		return nil, failure(file.Errorf(0, "%w", err))
-	}
 	s := r.scenario(top)
-	if !r.sound() {
+	if !r.ok() {
 		slices.SortStableFunc(r.problems, func(a, b Problem) int { return cmp.Compare(a.line, b.line) })
 		return nil, &Error{Problems: r.problems}
 	}
@@ -105,16 +100,36 @@ func load(file *textfile.File, sets []string) (*Scenario, error) {
 	return s, nil
 }
 
-// Clone returns a copy that shares nothing that a caller could change.
-func (s *Scenario) Clone() *Scenario {
-	var clone Scenario
-	data, err := json.Marshal(s)
-	if err == nil {
-		err = json.Unmarshal(data, &clone)
+// scenario reads every section. A later one may rely on the values of an earlier one.
+func (r *reader) scenario(top key) *Scenario {
+	top.at("format").integer() // only to check it
+	s := &Scenario{Name: r.name(top.at("name")), Dir: r.dir, SchedulerPlace: r.place(top.at("scheduler").nearest()), inputs: make(map[string]string)}
+	s.runFields().load(top)
+	s.systemFields().load(top)
+	if s.Slot > 0 && (s.Duration+s.Warmup)/s.Slot > maxSlots {
+		top.at("duration").fail("with the warmup this is %d slots, above the limit of %d; shorten the run or lengthen the slot", int64((s.Duration+s.Warmup)/s.Slot), maxSlots)
 	}
-	if err != nil {
-		panic(fmt.Sprintf("scenario: not plain data: %v", err))
+	s.readConstellation(top.at("constellation").at("shells"), top.at("start"))
+	s.Ground = readGround(top.at("ground_stations"))
+	s.readWorkloads(top.at("workloads"), top.at("power").at("compute"))
+	s.readNodes(top.at("nodes"))
+	s.warnOfDaemonAtCenter(top.at("nodes"))
+	s.readEvents(top.at("events"))
+	if r.ok() {
+		s.checkScaledRates(top.at("payload_scale"))
+		s.noteBeyondEmulation(top)
 	}
-	clone.inputs = s.inputs
-	return &clone
+	return s
+}
+
+func (r *reader) name(k key) string {
+	name := k.text()
+	if !k.given() {
+		base := filepath.Base(r.file.Name)
+		return cmp.Or(strings.TrimLeft(strings.TrimSuffix(base, filepath.Ext(base)), "."), "scenario")
+	}
+	if len(name) > 100 || strings.ContainsAny(name, `/\`) || strings.HasPrefix(name, ".") || strings.ContainsFunc(name, unicode.IsControl) {
+		k.fail("%s cannot name a folder; use at most 100 characters, with no slash and no leading point", textfile.Excerpt(name))
+	}
+	return name
 }

@@ -48,7 +48,7 @@ func (s *Scenario) readNodes(k key) {
 	}
 	// After a mistake in the constellation, its nodes are not known.
 	var nodes []namedNode
-	if k.r.sound() {
+	if k.r.ok() {
 		nodes = s.namedNodes()
 	}
 	for _, item := range items {
@@ -70,14 +70,16 @@ func (s *Scenario) readNodes(k key) {
 	}
 }
 
-// warnOfDaemonAtCenter is for a daemon that would offer routes that the kernel does not serve.
+// warnOfDaemonAtCenter warns of a routing daemon that would announce routes
+// through the mission centre, whose kernel does not forward.
 func (s *Scenario) warnOfDaemonAtCenter(k key) {
 	if s.Routing == RoutingNone && !s.Links.Ground.Transit && len(s.Ground.Sites) > 1 && len(s.NodeSettings(centerName).Command) > 0 {
 		k.warn("%s forwards nothing, so a routing daemon there can draw traffic that is dropped; leave it out, make it a stub router, or set links.ground.transit", centerName)
 	}
 }
 
-// readMatch returns globs of node names, into which it turns catalogue names.
+// readMatch returns globs of node names. A catalogue name or number becomes the
+// names of its nodes. With nil for nodes, it checks only the syntax.
 func readMatch(k key, nodes []namedNode) []string {
 	var patterns []string
 	for _, word := range k.words() {

@@ -17,12 +17,13 @@ import (
 )
 
 // reader turns a checked tree into a Scenario, and gathers mistakes as it goes.
-// A value that is wrong reads as zero.
+// A value that is wrong reads as zero. It does not use viper.Unmarshal, whose
+// errors have no line, and which takes "slot: 5" as 5ns and "planes: 1.5" as 1.
 type reader struct {
 	file     *textfile.File
 	dir      string
-	values   *viper.Viper     // the file and --set, over the schema's defaults
-	nodes    map[string]*node // by path, for what the user wrote
+	values   *viper.Viper     // by path: what the user wrote, over the schema's defaults
+	nodes    map[string]*node // by path: where the user wrote it
 	failed   map[string]bool  // paths with a problem already
 	problems []Problem
 	warnings []string
@@ -39,27 +40,27 @@ func (r *reader) report(n *node, key, cause string) {
 	r.problems = append(r.problems, Problem{Place: r.place(n), Key: key, Cause: cause, line: n.line})
 }
 
-// sound says that checks across keys can rely on the values read so far.
-func (r *reader) sound() bool { return len(r.problems) == 0 }
+// ok says that there is no mistake so far, so checks across keys can rely on the values.
+func (r *reader) ok() bool { return len(r.problems) == 0 }
 
 // key is a position in the scenario, such as "workloads.0.size".
 type key struct {
-	r      *reader
-	path   string
-	spec   *spec
-	inList bool
+	r    *reader
+	path string
+	spec *spec
 }
 
+// at returns a member of a mapping, or by its index an item of a list.
 func (k key) at(step string) key {
-	child := key{r: k.r, path: strings.TrimPrefix(k.path+"."+step, "."), inList: k.inList}
 	if members := k.spec.form(mapping); members != nil {
-		child.spec = members.Properties[step]
-	} else {
-		child.spec, child.inList = k.spec.form(list).Items, true
+		return key{k.r, join(k.path, step), members.Properties[step]}
 	}
-	return child
+	return key{k.r, join(k.path, step), k.spec.form(list).Items}
 }
 
+func join(path, step string) string { return strings.TrimPrefix(path+"."+step, ".") }
+
+// String spells the path as messages do: "workloads[0].size".
 func (k key) String() string {
 	var text strings.Builder
 	for step := range strings.SplitSeq(k.path, ".") {
@@ -76,6 +77,10 @@ func (k key) node() *node { return k.r.nodes[k.path] }
 
 func (k key) given() bool { return k.node() != nil }
 
+func (k key) givenAs(wanted kind) bool { return k.given() && k.node().kind == wanted }
+
+func (k key) failed() bool { return k.r.failed[k.path] }
+
 // nearest returns the key's node, or that of the closest enclosing key.
 func (k key) nearest() *node {
 	path := k.path
@@ -85,16 +90,20 @@ func (k key) nearest() *node {
 	return k.r.nodes[path]
 }
 
-// fail reports the first mistake at a key.
+func (k key) problem(format string, args ...any) Problem {
+	return Problem{Place: k.r.place(k.nearest()), Key: k.String(), Cause: fmt.Sprintf(format, args...), line: k.nearest().line}
+}
+
+// fail reports a mistake, unless the key has one already.
 func (k key) fail(format string, args ...any) {
-	if !k.r.failed[k.path] {
+	if !k.failed() {
 		k.r.failed[k.path] = true
-		k.r.report(k.nearest(), k.String(), fmt.Sprintf(format, args...))
+		k.r.problems = append(k.r.problems, k.problem(format, args...))
 	}
 }
 
 func (k key) warn(format string, args ...any) {
-	k.r.warnings = append(k.r.warnings, Problem{Place: k.r.place(k.nearest()), Key: k.String(), Cause: fmt.Sprintf(format, args...)}.String())
+	k.r.warnings = append(k.r.warnings, k.problem(format, args...).String())
 }
 
 func (k key) require() key {
@@ -114,14 +123,9 @@ func (k key) refuse(why string, names ...string) {
 }
 
 // text returns a scalar, or its default, or "".
-func (k key) text() string {
-	if !k.given() && k.inList {
-		return k.spec.defaultText() // viper has no defaults for the items of a list
-	}
-	return strings.TrimSpace(k.r.values.GetString(k.path))
-}
+func (k key) text() string { return strings.TrimSpace(k.r.values.GetString(k.path)) }
 
-// items returns the sound items of a list. A single value is a list of one.
+// items returns the items of a list that passed the schema's check. A single value is a list of one.
 func (k key) items() []key {
 	if !k.given() {
 		return nil
@@ -152,12 +156,13 @@ func (k key) words() []string {
 
 // command takes a list of words as it is, and hands one line to the shell.
 func (k key) command() []string {
-	if k.given() && k.node().kind == scalar {
+	if k.givenAs(scalar) {
 		return []string{"/bin/sh", "-c", k.text()}
 	}
 	return k.words()
 }
 
+// parse returns zero for a key that has neither a value nor a default.
 func parse[T any](k key, parser func(string) (T, error)) T {
 	var zero T
 	if k.text() == "" && !k.given() {
@@ -171,7 +176,7 @@ func parse[T any](k key, parser func(string) (T, error)) T {
 	return value
 }
 
-// within parses a value and checks its bounds, which show words with their unit.
+// within parses a value and checks its bounds. show writes a bound for the message.
 func within[T ~int64 | ~float64](k key, parser func(string) (T, error), low, high T, show func(T) string) T {
 	return parse(k, func(text string) (T, error) {
 		value, err := parser(text)
@@ -203,10 +208,6 @@ func (k key) integer() int {
 
 func (k key) duration(low, high time.Duration) time.Duration {
 	return within(k, units.ParseDuration, low, high, func(d time.Duration) string { return units.Duration(d).String() })
-}
-
-func (k key) rate() units.Rate {
-	return within(k, units.ParseRate, minRate, maxRate, units.Rate.String)
 }
 
 func (k key) size(low units.Bytes) units.Bytes {

@@ -38,49 +38,31 @@ type saver struct {
 	scenario *Scenario
 	dir      string
 	copies   map[string]string // by source path
-	written  int
+	written  int               // files in inputs
 	err      error
 }
 
 func (w *saver) document() *yaml.Node {
 	s := w.scenario
-	isl, gsl, ground, power := s.Links.ISL, s.Links.GSL, s.Links.Ground, s.Power
 	return block(
-		entry("format", number(1)), entry("name", word(s.Name)),
+		entry("format", number(1)),
+		entry("name", word(s.Name)),
 		entry("start", word(s.Start.Format(time.RFC3339Nano))),
-		entry("duration", span(s.Duration)), entry("slot", span(s.Slot)), entry("warmup", span(s.Warmup)),
-		entry("seed", literal(strconv.FormatInt(s.Seed, 10))),
-		entry("dilation", number(s.Dilation)), entry("payload_scale", number(s.PayloadScale)),
-		entry("ipv6", flag(s.IPv6)), entry("propagation_speed", measure(s.PropagationKmPerS, "km/s")),
-		entry("delay_backend", word(s.DelayBackend)), entry("congestion_control", word(s.CongestionControl)), entry("tuned_tcp", flag(s.TunedTCP)),
+		s.runFields().save(),
 		entry("constellation", block(entry("shells", each(s.Shells, w.shell)))),
-		entry("ground_stations", block(
-			entry("min_elevation", number(s.Ground.MinElevationDeg)), entry("antennas", number(s.Ground.Antennas)),
-			entry("handover", word(s.Ground.Handover)), entry("handover_gap", span(s.Ground.HandoverGap)),
-			entry("relay", flag(s.Ground.Relay)), entry("sites", each(s.Ground.Sites, w.site)))),
-		entry("links", block(
-			entry("isl", inline(entry("rate", word(isl.Rate.String())), entry("loss", word(isl.Loss.String())),
-				entry("max_latitude", number(isl.MaxLatitudeDeg)), entry("through_earth", flag(isl.ThroughEarth)))),
-			entry("gsl", inline(entry("rate", word(gsl.Rate.String())), entry("loss", word(gsl.Loss.String())))),
-			entry("ground", inline(entry("rate", word(ground.Rate.String())), entry("delay", span(ground.Delay)), entry("transit", flag(ground.Transit)))))),
-		entry("routing", word(s.Routing)),
-		entry("power", block(
-			entry("solar", measure(power.SolarW, "W")), entry("basic", measure(power.BasicW, "W")),
-			entry("isl", measure(power.ISLW, "W")), entry("gsl", measure(power.GSLW, "W")),
-			entry("compute", measure(power.ComputeW, "W")), entry("battery", measure(power.BatteryWh, "Wh")),
-			entry("gsl_when", word(power.GSLWhen)),
-			entry("life", inline(entry("a", number(power.Life.A)), entry("b", number(power.Life.B)), entry("c", number(power.Life.C)))))),
-		entry("scheduler", word(s.Scheduler)),
+		entry("ground_stations", block(s.Ground.fields().save(), entry("sites", each(s.Ground.Sites, w.site)))),
+		s.systemFields().save(),
 		entry("workloads", each(s.Workloads, w.workload)),
 		entry("nodes", each(s.Nodes, nodeGroup)),
 		entry("events", each(s.Events, w.event)),
 	)
 }
 
+// shell returns nil for the later shells of a file, which loading the first makes again.
 func (w *saver) shell(shell Shell) *yaml.Node {
 	if walker := shell.Walker; walker != nil {
 		return inline(entry("pattern", word(walker.Pattern)), entry("planes", number(walker.Planes)), entry("per_plane", number(walker.PerPlane)),
-			entry("altitude", measure(walker.AltitudeKm, "km")), entry("inclination", number(walker.InclinationDeg)),
+			entry("altitude", quantity("km")(walker.AltitudeKm)), entry("inclination", number(walker.InclinationDeg)),
 			entry("phasing", number(walker.Phasing)), entry("links", word(shell.Links)))
 	}
 	if shell.Catalog == nil || shell.Catalog.Part > 0 {
@@ -96,7 +78,7 @@ func (w *saver) shell(shell Shell) *yaml.Node {
 	return inline(entry("file", w.copy(shell.Catalog.File)), entry("links", word(shell.Links)), entry("select", inline(
 		entry("all", flag(selection.All)), entry("name", optional(selection.Name, word)),
 		entry("inclination", bounds(selection.InclinationDeg, number)),
-		entry("altitude", bounds(selection.AltitudeKm, func(km float64) *yaml.Node { return measure(km, "km") })))))
+		entry("altitude", bounds(selection.AltitudeKm, quantity("km"))))))
 }
 
 func (w *saver) site(site Site) *yaml.Node {
@@ -110,9 +92,7 @@ func (w *saver) site(site Site) *yaml.Node {
 }
 
 func (w *saver) workload(load Workload) *yaml.Node {
-	return block(entry("name", word(load.Name)), entry("preset", optional(load.Preset, word)), entry("region", w.region(load.Region)),
-		entry("interval", span(load.Interval)), entry("size", size(load.Size)), entry("compute", span(load.Compute)),
-		entry("deadline", span(load.Deadline)), entry("result_size", size(load.ResultSize)), entry("command", each(load.Command, word)))
+	return block(entry("name", word(load.Name)), entry("preset", optional(load.Preset, word)), entry("region", w.region(load.Region)), load.fields().save())
 }
 
 func (w *saver) region(area region.Region) *yaml.Node {
@@ -123,23 +103,23 @@ func (w *saver) region(area region.Region) *yaml.Node {
 		return inline(entry("south", number(b.Bottom())), entry("north", number(b.Top())), entry("west", number(b.Left())), entry("east", number(b.Right())))
 	}
 	data, err := area.GeoJSON()
-	w.note(err)
+	w.keepError(err)
 	return inline(entry("file", w.input("region.geojson", data)))
 }
 
 func nodeGroup(group NodeGroup) *yaml.Node {
-	return block(entry("match", each(group.Match, word)), entry("image", optional(group.Image, word)), entry("command", each(group.Command, word)),
+	return block(entry("match", words(group.Match)), entry("image", optional(group.Image, word)), entry("command", words(group.Command)),
 		entry("mounts", each(group.Mounts, func(mount Mount) *yaml.Node {
 			return inline(entry("source", word(mount.Source)), entry("target", word(mount.Target)), entry("read_only", flag(mount.ReadOnly)))
 		})),
-		entry("cpus", optional(group.CPUs, number)), entry("memory", optional(group.Memory, size)), entry("device", optional(group.Device, word)))
+		entry("cpus", optional(group.CPUs, number)), entry("memory", optional(group.Memory, printed)), entry("device", optional(group.Device, word)))
 }
 
 func (w *saver) event(event Event) *yaml.Node {
-	saved := inline(entry("at", span(event.At)), entry("action", word(event.Action)))
+	saved := inline(entry("at", duration(event.At)), entry("action", word(event.Action)))
 	var args yaml.Node
 	if err := yaml.Unmarshal(event.Args, &args); err != nil || len(args.Content) == 0 {
-		w.note(err)
+		w.keepError(err)
 		return saved
 	}
 	pairs := args.Content[0].Content
@@ -160,6 +140,7 @@ func (w *saver) event(event Event) *yaml.Node {
 	return saved
 }
 
+// copy puts a file among the inputs, once, and returns its new path.
 func (w *saver) copy(source string) *yaml.Node {
 	if copied, done := w.copies[source]; done {
 		return word(copied)
@@ -169,7 +150,7 @@ func (w *saver) copy(source string) *yaml.Node {
 	if !kept {
 		var err error
 		data, err = os.ReadFile(source)
-		w.note(err)
+		w.keepError(err)
 	}
 	copied := w.input(filepath.Base(source), data)
 	w.copies[source] = copied.Value
@@ -179,12 +160,12 @@ func (w *saver) copy(source string) *yaml.Node {
 func (w *saver) input(name string, data []byte) *yaml.Node {
 	w.written++
 	relative := fmt.Sprintf("inputs/%d-%s", w.written, name)
-	w.note(os.MkdirAll(filepath.Join(w.dir, "inputs"), 0o755))
-	w.note(os.WriteFile(filepath.Join(w.dir, relative), data, 0o644))
+	w.keepError(os.MkdirAll(filepath.Join(w.dir, "inputs"), 0o755))
+	w.keepError(os.WriteFile(filepath.Join(w.dir, relative), data, 0o644))
 	return word(relative)
 }
 
-func (w *saver) note(err error) {
+func (w *saver) keepError(err error) {
 	if w.err == nil {
 		w.err = err
 	}
@@ -233,14 +214,18 @@ func optional[T comparable](value T, write func(T) *yaml.Node) *yaml.Node {
 	return write(value)
 }
 
+// word is quoted where YAML would read it as a number, and literal never is.
 func word(text string) *yaml.Node {
 	return &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: text}
 }
-func literal(text string) *yaml.Node  { return &yaml.Node{Kind: yaml.ScalarNode, Value: text} }
-func flag(on bool) *yaml.Node         { return literal(strconv.FormatBool(on)) }
-func span(d time.Duration) *yaml.Node { return word(units.Duration(d).String()) }
-func size(b units.Bytes) *yaml.Node   { return word(b.String()) }
 
+func words(texts []string) *yaml.Node            { return each(texts, word) }
+func literal(text string) *yaml.Node             { return &yaml.Node{Kind: yaml.ScalarNode, Value: text} }
+func flag(on bool) *yaml.Node                    { return literal(strconv.FormatBool(on)) }
+func printed[T fmt.Stringer](value T) *yaml.Node { return word(value.String()) }
+func duration(d time.Duration) *yaml.Node        { return printed(units.Duration(d)) }
 func number[T int | float64](value T) *yaml.Node { return literal(withUnit("")(float64(value))) }
 
-func measure(value float64, unit string) *yaml.Node { return word(withUnit(unit)(value)) }
+func quantity(unit string) func(float64) *yaml.Node {
+	return func(value float64) *yaml.Node { return word(withUnit(unit)(value)) }
+}

@@ -1,4 +1,8 @@
 // Package scenario reads a scenario file into plain, checked data.
+//
+// Load parses the YAML and applies --set (tree.go), checks the keys against the
+// JSON Schema and hands their values and defaults to viper (schema.go), and
+// then reads each value (fields.go, and a file for each list). Save writes it back.
 package scenario
 
 import (
@@ -6,10 +10,12 @@ import (
 	"encoding/json"
 	"math"
 	"path"
+	"slices"
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/model/orbit"
 	"github.com/phoenix-testbed/testbed/internal/scenario/region"
+	"github.com/phoenix-testbed/testbed/internal/scenario/sites"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
@@ -43,9 +49,9 @@ type Scenario struct {
 	Events    []Event // in order of time
 
 	Dir            string // the absolute folder that relative paths start from
-	SchedulerPlace string // "file:line"; only the program knows which policies are registered
+	SchedulerPlace string // "file:line", for the caller that checks Scheduler against the registered policies
 	Warnings       []string
-	// BeyondEmulation lists the values of links that only a simulation takes.
+	// BeyondEmulation lists the link rates and delays that can be simulated but not emulated.
 	BeyondEmulation []Problem
 
 	inputs map[string]string // the text of each element file as it was read, for Save
@@ -76,7 +82,7 @@ type Shell struct {
 	// Planes lists neighbouring planes next to each other, eastwards. Each
 	// lists its satellites in the direction of flight, and is never empty.
 	// Planes from a file differ in size, and their first satellites need not
-	// be abreast. Without LinksGrid the planes are only groups of similar orbits.
+	// be side by side. Without LinksGrid the planes are only groups of similar orbits.
 	Planes [][]Satellite
 	// Closed says that the last plane neighbours the first; otherwise there is a seam.
 	Closed bool
@@ -112,7 +118,8 @@ type Catalog struct {
 	LeftOut  []LeftOut
 }
 
-// Select chooses satellites from a file. Its zero value takes those on station.
+// Select chooses satellites from a file. Its zero value takes those on station:
+// in a slot of a plane, and not spare, climbing or coming down.
 type Select struct {
 	All            bool
 	Name           string // a glob
@@ -228,6 +235,10 @@ type Event struct {
 	Place  string          // "file:line", for messages
 }
 
+// Slug returns the name in lower-case letters, digits and hyphens, as the names
+// of containers and sockets must be.
+func (s *Scenario) Slug() string { return cmp.Or(sites.Slug(s.Name), "scenario") }
+
 // ScaleSize applies PayloadScale. A payload never shrinks to nothing.
 func (s *Scenario) ScaleSize(size units.Bytes) units.Bytes {
 	return max(units.Bytes(math.Round(float64(size)*s.PayloadScale)), min(size, 1))
@@ -278,10 +289,8 @@ func (s *Scenario) NodeSettings(node string) NodeGroup {
 
 // Matches reports whether the group covers the node.
 func (g NodeGroup) Matches(node string) bool {
-	for _, pattern := range g.Match {
-		if matched, _ := path.Match(pattern, node); matched {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(g.Match, func(pattern string) bool {
+		matched, _ := path.Match(pattern, node) // a bad pattern was refused on loading
+		return matched
+	})
 }

@@ -16,7 +16,7 @@ import (
 )
 
 // Schema returns the JSON Schema of a scenario file. The loader takes its keys,
-// words, numeric bounds and defaults from it, so that the two cannot drift apart.
+// allowed words, numeric bounds and defaults from it, so that the two cannot drift apart.
 func Schema() []byte { return embedded("scenario.schema.json") }
 
 func embedded(name string) []byte {
@@ -70,6 +70,7 @@ func (s *spec) forms() []*spec {
 	return []*spec{s}
 }
 
+// form returns the way to write a value of that kind, or nil if there is none.
 func (s *spec) form(k kind) *spec {
 	for _, form := range s.forms() {
 		if form.kind() == k {
@@ -79,14 +80,13 @@ func (s *spec) form(k kind) *spec {
 	return nil
 }
 
-func (s *spec) defaultText() string { return strings.Trim(string(s.Default), `"`) }
-
-func (s *spec) setDefaults(values *viper.Viper, prefix string) {
+// setDefaults gives viper the defaults of a mapping and of the mappings inside it.
+func (s *spec) setDefaults(values *viper.Viper, path string) {
 	for name, member := range s.Properties {
 		if member.Default != nil {
-			values.SetDefault(prefix+name, member.defaultText())
+			values.SetDefault(join(path, name), strings.Trim(string(member.Default), `"`))
 		}
-		member.setDefaults(values, prefix+name+".")
+		member.setDefaults(values, join(path, name))
 	}
 }
 
@@ -106,13 +106,13 @@ func (s *spec) paths(prefix string) []string {
 	return paths
 }
 
-// check reports what the schema does not allow at or below a node, and removes
-// it. It returns false if the node itself is to go.
+// check gives viper the values at or below a node that the schema allows, and
+// reports and removes the others. It returns false if the node itself is to go.
 func (r *reader) check(k key, n *node) bool {
 	r.nodes[k.path] = n
 	form := k.spec.form(n.kind)
 	switch {
-	case n.tag == removed, n.kind == null && k.spec.form(scalar) == nil:
+	case n.tag == removed, n.kind == null && k.spec.form(scalar) == nil: // an empty section is no mistake
 	case n.kind == null || n.kind == scalar && strings.TrimSpace(n.text) == "" && n.key != "":
 		k.fail("has no value; give one or remove the key")
 	case form == nil:
@@ -120,7 +120,7 @@ func (r *reader) check(k key, n *node) bool {
 	case n.kind == scalar && form.Enum != nil:
 		at := slices.IndexFunc(form.Enum, func(word string) bool { return textfile.Fold(word) == textfile.Fold(n.text) })
 		if at >= 0 {
-			n.text = form.Enum[at]
+			r.values.Set(k.path, form.Enum[at])
 			return true
 		}
 		k.fail("%s is not known; %s", textfile.Excerpt(n.text), textfile.Suggest(n.text, form.Enum))
@@ -137,6 +137,7 @@ func (r *reader) check(k key, n *node) bool {
 		r.checkMembers(k, n, form)
 		return true
 	default:
+		r.values.Set(k.path, n.text)
 		return true
 	}
 	delete(r.nodes, k.path)
@@ -144,6 +145,7 @@ func (r *reader) check(k key, n *node) bool {
 }
 
 func (r *reader) checkMembers(k key, n *node, form *spec) {
+	form.setDefaults(r.values, k.path)
 	n.children = slices.DeleteFunc(n.children, func(child *node) bool {
 		switch {
 		case form.Properties[child.key] != nil:
@@ -151,7 +153,7 @@ func (r *reader) checkMembers(k key, n *node, form *spec) {
 		case form.AdditionalProperties:
 			return child.tag == removed
 		}
-		r.report(child, strings.TrimPrefix(k.String()+"."+child.key, "."), "unknown key; "+r.advise(k, form, child))
+		r.report(child, join(k.String(), child.key), "unknown key; "+r.advise(k, form, child))
 		return true
 	})
 	for _, name := range form.Required {
@@ -159,6 +161,7 @@ func (r *reader) checkMembers(k key, n *node, form *spec) {
 	}
 }
 
+// advise guesses what an unknown key was meant to be.
 func (r *reader) advise(parent key, form *spec, unknown *node) string {
 	name := unknown.key
 	if _, err := strconv.Atoi(name[:min(len(name), 1)]); err == nil && unknown.kind == null {
@@ -179,7 +182,7 @@ func (r *reader) advise(parent key, form *spec, unknown *node) string {
 		return "did you mean " + strings.Join(elsewhere, " or ") + "?"
 	}
 	if closest != "" && r.nodes[parent.path].child(closest) == nil {
-		r.failed[parent.at(closest).path] = true // its absence is the same mistake
+		r.failed[parent.at(closest).path] = true // or it would be reported as missing too
 	}
 	return textfile.Suggest(name, form.keys())
 }

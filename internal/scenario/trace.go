@@ -23,7 +23,7 @@ type TraceRow struct {
 	Place    string // "file:line", for messages
 }
 
-// A heading that names a unit takes bare numbers, and the plain one takes values with units.
+// A column such as size_mb takes bare numbers, and one such as size takes values with units.
 var traceColumns = textfile.Columns{
 	{Name: "from", Required: true, Aliases: []string{"source", "src"}},
 	{Name: "to", Aliases: []string{"destination", "dst"}},
@@ -98,7 +98,7 @@ func readTraceRow(row textfile.Row) (task TraceRow, err error) {
 	return task, nil
 }
 
-// traceValue reads whichever of the columns the row fills, or keeps the value for none.
+// traceValue reads the one of the columns that the row fills. If it fills none, value stays.
 func traceValue[T any](row textfile.Row, parser func(string) (T, error), value T, columns ...string) (T, error) {
 	filled := slices.DeleteFunc(columns, func(column string) bool { return row.Cells[column] == "" })
 	if len(filled) == 0 {

@@ -23,8 +23,8 @@ const (
 	mapping
 )
 
-// node is a YAML value with its aliases expanded. It keeps what viper drops:
-// the line of each key, and a scalar's text as it was typed.
+// node is a YAML value with its aliases expanded. viper does not read the file,
+// because it drops each key's line, turns 007 into 7, and takes Slot beside slot.
 type node struct {
 	kind     kind
 	key      string // in its mapping
@@ -83,6 +83,8 @@ func syntaxError(file *textfile.File, err error) error {
 	return file.Errorf(line, "not valid YAML: %s; %s", parts[2], advice)
 }
 
+// expander copies a YAML tree into nodes. It counts them, since aliases of
+// aliases can make a small file expand without bound.
 type expander struct {
 	file   *textfile.File
 	values int
@@ -119,6 +121,7 @@ func (e *expander) expand(source *yaml.Node, depth int) (*node, error) {
 	return n, nil
 }
 
+// members adds a mapping's own keys to n, and then the others that "<<" merges in.
 func (e *expander) members(n *node, pairs []*yaml.Node, depth int) error {
 	lines := make(map[string]int)
 	var inherited []*node
@@ -158,27 +161,47 @@ func (e *expander) members(n *node, pairs []*yaml.Node, depth int) error {
 
 // set applies one "key=value". A step of the key may be a list's index, one
 // past its end to add an item, or * for every item. The value null removes the key.
+// viper.Set does not serve: it cannot remove a key, and an index in it hides the list.
 func (n *node) set(setting string) error {
 	path, text, found := strings.Cut(setting, "=")
 	steps := strings.Split(strings.NewReplacer("[", ".", "]", "").Replace(path), ".")
 	if !found || slices.Contains(steps, "") || len(steps) > textfile.MaxNesting {
 		return errors.New("write it as key=value, such as links.isl.rate=500Mbps")
 	}
-	text = strings.TrimSpace(text)
-	return n.walk(steps, func() (*node, error) {
-		if text == "null" {
-			return nil, nil
+	return n.setPath(steps, strings.TrimSpace(text))
+}
+
+func (n *node) setPath(steps []string, text string) error {
+	if len(steps) == 0 {
+		value, err := parseSetValue(text)
+		value.key = n.key
+		*n = *value
+		return err
+	}
+	targets, err := n.targets(steps[0])
+	for _, target := range targets {
+		if err := target.setPath(steps[1:], text); err != nil {
+			return err
 		}
-		// Only brackets and quotes need YAML; "#" and ":" in other text stay as they are.
-		if text == "" || !strings.ContainsRune(`[{"'`, rune(text[0])) {
-			return &node{kind: scalar, text: text, tag: (&yaml.Node{Kind: yaml.ScalarNode, Value: text}).ShortTag()}, nil
-		}
-		value, err := parseYAML(&textfile.File{Name: "the value", Text: text})
-		if err == nil {
-			value.forgetLines()
-		}
-		return value, err
-	})
+	}
+	return err
+}
+
+// parseSetValue returns a removed node for null, and along with an error.
+func parseSetValue(text string) (*node, error) {
+	if text == "null" {
+		return &node{tag: removed}, nil
+	}
+	// Only brackets and quotes need YAML; "#" and ":" in other text stay as they are.
+	if text == "" || !strings.ContainsRune(`[{"'`, rune(text[0])) {
+		return &node{kind: scalar, text: text, tag: (&yaml.Node{Kind: yaml.ScalarNode, Value: text}).ShortTag()}, nil
+	}
+	value, err := parseYAML(&textfile.File{Name: "the value", Text: text})
+	if err != nil {
+		return &node{tag: removed}, err
+	}
+	value.forgetLines()
+	return value, nil
 }
 
 func (n *node) forgetLines() {
@@ -188,32 +211,8 @@ func (n *node) forgetLines() {
 	}
 }
 
-func (n *node) walk(steps []string, value func() (*node, error)) error {
-	targets, err := n.targets(steps[0])
-	if err != nil {
-		return err
-	}
-	for _, target := range targets {
-		if len(steps) > 1 {
-			if err := target.walk(steps[1:], value); err != nil {
-				return err
-			}
-			continue
-		}
-		replacement, err := value()
-		if replacement == nil {
-			// The tombstone lets a mistyped key be refused even here.
-			replacement = &node{tag: removed}
-		}
-		replacement.key = target.key
-		*target = *replacement
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
+// removed tags a key that --set took out. The key stays in the tree until the
+// schema is checked, so that a mistyped one is still refused.
 const removed = "!removed"
 
 // targets returns the children that a step names, adding one if need be.
@@ -242,23 +241,4 @@ func (n *node) targets(step string) ([]*node, error) {
 		n.children = append(n.children, &node{})
 	}
 	return n.children[index : index+1], nil
-}
-
-// plain returns the value in the form that viper takes.
-func (n *node) plain() any {
-	switch n.kind {
-	case mapping:
-		members := make(map[string]any, len(n.children))
-		for _, child := range n.children {
-			members[child.key] = child.plain()
-		}
-		return members
-	case list:
-		items := make([]any, len(n.children))
-		for i, child := range n.children {
-			items[i] = child.plain()
-		}
-		return items
-	}
-	return n.text
 }

@@ -17,12 +17,9 @@ type preset struct {
 	computeAtW map[float64]time.Duration
 }
 
-func presetNamed(name string) preset {
-	const s = time.Second
-	if name == "wildfire" {
-		return preset{"amazon", 5 * s, map[float64]time.Duration{30: 120 * s, 50: 67 * s, 60: 51 * s}}
-	}
-	return preset{"atlantic", s, map[float64]time.Duration{30: 10 * s, 50: 5 * s, 60: 3 * s}}
+var presets = map[string]preset{
+	"wildfire":       {"amazon", 5 * time.Second, map[float64]time.Duration{30: 120 * time.Second, 50: 67 * time.Second, 60: 51 * time.Second}},
+	"ship-detection": {"atlantic", time.Second, map[float64]time.Duration{30: 10 * time.Second, 50: 5 * time.Second, 60: 3 * time.Second}},
 }
 
 func (s *Scenario) readWorkloads(k, computePower key) {
@@ -46,7 +43,7 @@ func (s *Scenario) readWorkloads(k, computePower key) {
 			w.Name = unique(cmp.Or(w.Preset, "workload"), used)
 		}
 		s.Workloads = append(s.Workloads, w)
-		if !k.r.sound() {
+		if !k.r.ok() {
 			continue
 		}
 		if tasksPerS += float64(s.Satellites()) / w.Interval.Seconds(); tasksPerS > maxTasksPerS {
@@ -59,32 +56,23 @@ func (s *Scenario) readWorkloads(k, computePower key) {
 }
 
 func (s *Scenario) readWorkload(k, computePower key) Workload {
-	w := Workload{
-		Name:       k.at("name").text(),
-		Preset:     k.at("preset").text(),
-		Region:     readRegion(k.at("region")),
-		Interval:   k.at("interval").duration(minInterval, maxTime),
-		Size:       k.at("size").size(1),
-		Compute:    k.at("compute").duration(0, maxTime),
-		Deadline:   k.at("deadline").duration(time.Millisecond, maxTime),
-		ResultSize: k.at("result_size").size(0),
-		Command:    k.at("command").command(),
-	}
+	w := Workload{Name: k.at("name").text(), Preset: k.at("preset").text(), Region: readRegion(k.at("region"))}
+	w.fields().load(k)
 	if w.Preset == "" {
 		for _, name := range [...]string{"region", "interval", "compute"} {
-			if !k.at(name).given() && !k.r.failed[k.at("preset").path] {
+			if !k.at(name).given() && !k.at("preset").failed() {
 				k.at(name).fail("is required in a workload without a preset")
 			}
 		}
 		return w
 	}
-	base := presetNamed(w.Preset)
+	base := presets[w.Preset]
 	w.Interval = cmp.Or(w.Interval, base.interval)
 	if !k.at("region").given() {
 		w.Region, _ = region.Preset(base.region)
 	}
 	if !k.at("compute").given() {
-		if w.Compute = base.computeAtW[s.Power.ComputeW]; w.Compute == 0 && !k.r.failed[computePower.path] {
+		if w.Compute = base.computeAtW[s.Power.ComputeW]; w.Compute == 0 && !computePower.failed() {
 			k.at("compute").fail("the paper measured %s at 30W, 50W and 60W only, and power.compute is %gW; give the time here", w.Preset, s.Power.ComputeW)
 		}
 	}
@@ -102,14 +90,14 @@ func readRegion(k key) (area region.Region) {
 			area, err = region.Read(file, k.at("name").words())
 			return err
 		})
-	case !k.r.failed[k.at("file").path]:
+	case !k.at("file").failed():
 		k.refuse("selects features from a file, and there is none; add file or remove this key", "name")
 		south, north := parse(k.at("south").require(), sites.ParseLatitude), parse(k.at("north").require(), sites.ParseLatitude)
 		west, east := parse(k.at("west").require(), sites.ParseLongitude), parse(k.at("east").require(), sites.ParseLongitude)
-		if k.r.sound() && south >= north {
+		if k.r.ok() && south >= north {
 			k.at("south").fail("%g is not south of %g", south, north)
 		}
-		if area = region.Box(south, north, west, east); k.r.sound() && area.Polygons[0].Bound.Left() == area.Polygons[0].Bound.Right() {
+		if area = region.Box(south, north, west, east); k.r.ok() && area.Polygons[0].Bound.Left() == area.Polygons[0].Bound.Right() {
 			k.at("east").fail("the box has no width; for all longitudes write west: -180 and east: 180")
 		}
 	}

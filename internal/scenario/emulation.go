@@ -9,9 +9,9 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
-// What an emulated link takes, in wall time. These are linkshaper's limits,
-// which builds only on Linux; a test in package worker keeps the two equal.
-// A simulation has none of them.
+// The limits of an emulated link, in wall time. A simulation has none of them.
+// They are copied from linkshaper, which builds only on Linux; a test in package
+// worker keeps the two equal.
 const (
 	minWallRate   units.Rate = 8
 	maxWallRate              = 1000 * units.Gbps
@@ -23,6 +23,13 @@ const (
 // keeps a slow link from becoming one of rate 0, which has no limit.
 func (s *Scenario) WallRate(scaled units.Rate) units.Rate {
 	return units.Rate(math.Ceil(float64(scaled) / s.Dilation))
+}
+
+func (s *Scenario) checkScaledRates(k key) {
+	slowest := min(s.Links.ISL.Rate, s.Links.GSL.Rate, s.Links.Ground.Rate)
+	if left := units.Rate(float64(s.ScaleRate(slowest)) / s.Dilation); left < minRate {
+		k.fail("with the dilation this leaves %s of a link of %s; keep at least %s", left, slowest, minRate)
+	}
 }
 
 // CheckRate refuses a rate, as the user wrote it, that no emulated link can have.
@@ -59,11 +66,11 @@ func (s *Scenario) checkSpan(span, limit time.Duration) error {
 	return fmt.Errorf("%s is too long for an emulated link at a dilation of %g; use at most %s, or lower dilation", given, s.Dilation, most)
 }
 
-// noteBeyondEmulation covers the links as they are before any event.
+// noteBeyondEmulation fills BeyondEmulation, for the links as they are before any event.
 func (s *Scenario) noteBeyondEmulation(top key) {
 	note := func(k key, err error) {
 		if err != nil {
-			s.BeyondEmulation = append(s.BeyondEmulation, Problem{Place: k.r.place(k.nearest()), Key: k.String(), Cause: err.Error()})
+			s.BeyondEmulation = append(s.BeyondEmulation, k.problem("%v", err))
 		}
 	}
 	links := top.at("links")
