@@ -18,12 +18,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 )
 
-func init() {
-	for _, spec := range action.Specs() {
-		register(func() *cobra.Command { return newActionCommand(spec) })
-	}
-}
-
 // actionCommand is the command of one action on a run.
 type actionCommand struct {
 	spec       action.Spec
@@ -121,7 +115,7 @@ func (a *actionCommand) run(command *cobra.Command, _ []string) error {
 	case *action.Capture:
 		if request.Write == action.Stdout {
 			_, err := client.Stream(command.Context(), a.spec.Name, request, execio.Command{Stdout: command.OutOrStdout()})
-			return interruptible(command, err)
+			return unlessInterrupted(command, err)
 		}
 	}
 	answer, err := client.Do(command.Context(), a.spec.Name, a.request, a.asJSON)
@@ -129,9 +123,9 @@ func (a *actionCommand) run(command *cobra.Command, _ []string) error {
 		_, err = command.OutOrStdout().Write(answer)
 	}
 	if _, ok := a.request.(*action.Capture); ok {
-		return interruptible(command, err)
+		return unlessInterrupted(command, err)
 	}
-	return blame(err)
+	return usageIfBadInput(err)
 }
 
 func (a *actionCommand) reportDead(command *cobra.Command, run *statedir.Dir) error {
@@ -150,29 +144,34 @@ func (a *actionCommand) reportDead(command *cobra.Command, run *statedir.Dir) er
 func (a *actionCommand) attach(command *cobra.Command, client *api.Client) error {
 	streams := execio.Command{Stdin: command.InOrStdin(), Stdout: command.OutOrStdout(), Stderr: command.ErrOrStderr(), TTY: a.terminal}
 	if a.terminal {
-		release, err := lendTerminal(&streams)
+		release, err := attachTerminal(&streams)
 		if err != nil {
 			return err
 		}
 		defer release()
 	}
 	code, err := client.Stream(command.Context(), a.spec.Name, a.request, streams)
-	if err == nil && code != 0 {
-		return &exitError{code: code}
-	}
-	return blame(err)
+	return exitWith(code, usageIfBadInput(err))
 }
 
-// interruptible is blame for a command whose normal end is Ctrl-C.
-func interruptible(command *cobra.Command, err error) error {
+// exitWith returns err if there is one, or else passes another process's exit code on.
+func exitWith(code int, err error) error {
+	if err != nil || code == 0 {
+		return err
+	}
+	return &exitError{code: code}
+}
+
+// unlessInterrupted is usageIfBadInput for a command whose normal end is Ctrl-C.
+func unlessInterrupted(command *cobra.Command, err error) error {
 	if command.Context().Err() != nil {
 		return nil
 	}
-	return blame(err)
+	return usageIfBadInput(err)
 }
 
-// blame marks an error as one of usage if the user's input caused it.
-func blame(err error) error {
+// usageIfBadInput calls usage on an error if the user's input caused it.
+func usageIfBadInput(err error) error {
 	_, badRequest := errors.AsType[*action.Invalid](err)
 	_, badScenario := errors.AsType[*scenario.Error](err)
 	if badRequest || badScenario || errors.Is(err, results.ErrExists) {

@@ -10,8 +10,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/node/device"
 )
 
-func init() { register(newAgentCommand) }
-
 func newAgentCommand() *cobra.Command {
 	var name string
 	command := &cobra.Command{

@@ -19,8 +19,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/sim/compare"
 )
 
-func init() { register(newCompareCommand) }
-
 type compareFlags struct {
 	scenarioFlags
 	policies, power, vary []string
@@ -62,11 +60,7 @@ func (f *compareFlags) run(command *cobra.Command, name string) error {
 	if err != nil {
 		return err
 	}
-	axes, err := f.axes(base)
-	if err != nil {
-		return usage(err)
-	}
-	cells, err := compare.Cells(axes)
+	cells, err := f.cells(base)
 	if err != nil {
 		return usage(err)
 	}
@@ -75,7 +69,7 @@ func (f *compareFlags) run(command *cobra.Command, name string) error {
 		return usage(err)
 	}
 	stderr := command.ErrOrStderr()
-	printWarnings(stderr, comparison.Warnings)
+	printWarnings(stderr, comparison.Warnings...)
 	dir := cmp.Or(f.out, results.DefaultDir(base.Slug()+"-compare", time.Now()))
 	if err := results.CheckFree(dir); err != nil {
 		return usage(err)
@@ -84,7 +78,7 @@ func (f *compareFlags) run(command *cobra.Command, name string) error {
 	if err != nil {
 		return err
 	}
-	printWarnings(stderr, overloads)
+	printWarnings(stderr, overloads...)
 
 	fmt.Fprintf(stderr, "Comparing %d combinations, %d at a time\n", len(cells), min(f.jobs, len(cells)))
 	var done atomic.Int64
@@ -93,7 +87,7 @@ func (f *compareFlags) run(command *cobra.Command, name string) error {
 	stop()
 	if f.asJSON {
 		err = errors.Join(err, printJSON(command.OutOrStdout(), rows))
-		printWarnings(stderr, compare.Caveats(rows))
+		printWarnings(stderr, compare.Caveats(rows)...)
 	} else {
 		err = errors.Join(err, compare.WriteTable(command.OutOrStdout(), rows))
 	}
@@ -106,8 +100,8 @@ func (f *compareFlags) run(command *cobra.Command, name string) error {
 	return err
 }
 
-// axes puts the policy last, so that the rows to compare are next to each other.
-func (f *compareFlags) axes(base *scenario.Scenario) ([]compare.Axis, error) {
+// cells varies the policy last, so that the rows to compare are next to each other.
+func (f *compareFlags) cells(base *scenario.Scenario) ([]compare.Cell, error) {
 	var axes []compare.Axis
 	for _, text := range f.vary {
 		axis, err := compare.ParseAxis(text)
@@ -139,5 +133,5 @@ func (f *compareFlags) axes(base *scenario.Scenario) ([]compare.Axis, error) {
 			return nil, fmt.Errorf("%s is both set and varied; leave out the setting, or vary something else", key)
 		}
 	}
-	return axes, nil
+	return compare.Cells(axes)
 }

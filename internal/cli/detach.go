@@ -48,8 +48,8 @@ func startDetached(command *cobra.Command) error {
 	if err != nil {
 		return fmt.Errorf("make a file in memory: %w", err)
 	}
-	complaints := os.NewFile(uintptr(fd), "errors")
-	defer complaints.Close()
+	childStderr := os.NewFile(uintptr(fd), "errors")
+	defer childStderr.Close()
 	updates, childEnd, err := os.Pipe()
 	if err != nil {
 		return err
@@ -58,7 +58,7 @@ func startDetached(command *cobra.Command) error {
 
 	child := exec.Command(self, os.Args[1:]...)
 	child.Env = append(os.Environ(), detachedVariable+"=1")
-	child.Stderr, child.ExtraFiles = complaints, []*os.File{childEnd}
+	child.Stderr, child.ExtraFiles = childStderr, []*os.File{childEnd}
 	child.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	err = child.Start()
 	childEnd.Close()
@@ -72,7 +72,7 @@ func startDetached(command *cobra.Command) error {
 		return err
 	}
 	err = child.Wait()
-	_, _ = io.Copy(command.ErrOrStderr(), io.NewSectionReader(complaints, 0, 1<<20))
+	_, _ = io.Copy(command.ErrOrStderr(), io.NewSectionReader(childStderr, 0, 1<<20))
 	if code := child.ProcessState.ExitCode(); code > 0 {
 		return &exitError{code: code}
 	}
@@ -96,7 +96,7 @@ func showUpdates(updates io.Reader, w io.Writer) string {
 	}
 }
 
-// upDetached is the process that stays.
+// upDetached is `up` in the detached process.
 func upDetached(command *cobra.Command, options emulator.Options) error {
 	syscall.CloseOnExec(progressFD)
 	os.Unsetenv(detachedVariable)
@@ -109,7 +109,7 @@ func upDetached(command *cobra.Command, options emulator.Options) error {
 		mu.Lock()
 		defer mu.Unlock()
 		if !ready {
-			_ = json.NewEncoder(pipe).Encode(u) // the run goes on if its starter is gone
+			_ = json.NewEncoder(pipe).Encode(u) // the run goes on if the process that started it is gone
 		} else if u.Notice != "" {
 			fmt.Fprintln(os.Stderr, u.Notice)
 		}
@@ -119,7 +119,7 @@ func upDetached(command *cobra.Command, options emulator.Options) error {
 	options.Notice = func(text string) { send(update{Notice: text}) }
 	run, err := startRun(command.Context(), options)
 	if err != nil {
-		return blame(err)
+		return usageIfBadInput(err)
 	}
 	if err := logTo(filepath.Join(run.Results(), logFile)); err != nil {
 		options.Notice(fmt.Sprint("warning: ", err))

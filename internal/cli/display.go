@@ -5,14 +5,12 @@ package cli
 import (
 	"fmt"
 	"io"
-	"os"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/vbauerster/mpb/v8"
 	"github.com/vbauerster/mpb/v8/decor"
-	"golang.org/x/term"
 )
 
 // display shows a run's progress: bars and a status line on a terminal, and
@@ -34,12 +32,9 @@ type stage struct {
 	over    bool
 }
 
-// plainInterval keeps a log short, and still shows that a long stage moves.
-const plainInterval = 15 * time.Second
-
 func newDisplay(w io.Writer) *display {
 	d := &display{w: w, stages: map[string]*stage{}}
-	if file, ok := w.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+	if isTerminal(w) {
 		d.bars = mpb.New(mpb.WithOutput(w), mpb.WithWidth(40), mpb.WithRefreshRate(250*time.Millisecond), mpb.PopCompletedMode())
 	}
 	return d
@@ -75,7 +70,7 @@ func (d *display) progress(name string, done, total int) {
 	s.over = done >= total
 }
 
-// timeLeft goes by a stage's pace so far, once there is enough of it to go by.
+// timeLeft estimates from a stage's pace so far. It is empty for the first seconds.
 func timeLeft(took time.Duration, done, total int) string {
 	if took < 5*time.Second || done == 0 || done >= total {
 		return ""

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
@@ -15,8 +14,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/host/doctor"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 )
-
-func init() { register(newDoctorCommand) }
 
 func newDoctorCommand() *cobra.Command {
 	var (
@@ -39,11 +36,9 @@ It changes no setting. The exit code is 1 if "testbed up" would refuse to start.
 			if len(args) == 0 && len(flags.settings()) > 0 {
 				return usage(errors.New("--set and --duration change a scenario; name one"))
 			}
-			// Where there is no user namespace to enter, the checks say so.
-			if code, done, _ := container.EnterUserNamespace(); done && code == 0 {
-				return nil
-			} else if done {
-				return &exitError{code: code}
+			// The error is dropped, because the checks report a missing user namespace with its fix.
+			if code, done, _ := container.EnterUserNamespace(); done {
+				return exitWith(code, nil)
 			}
 			plan := doctor.Plan{Runtime: runtime, Nodes: 10, Links: 20}
 			if len(args) == 1 {
@@ -79,7 +74,7 @@ It changes no setting. The exit code is 1 if "testbed up" would refuse to start.
 }
 
 func printFindings(w io.Writer, report doctor.Report) error {
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	table := newTable(w)
 	for _, finding := range report {
 		fmt.Fprintf(table, "%s\t%s\t%s\n", finding.Level, finding.Check, finding.Detail)
 		if finding.Fix != "" {

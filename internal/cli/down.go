@@ -14,8 +14,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/run/statedir"
 )
 
-func init() { register(newDownCommand) }
-
 func newDownCommand() *cobra.Command {
 	var (
 		name string
@@ -38,9 +36,9 @@ func newDownCommand() *cobra.Command {
 			for _, run := range runs {
 				dir, err := api.Down(command.Context(), run)
 				if results.IsFolder(dir) {
-					// What down owes is the clean-up; the summary is a courtesy.
+					// A summary that cannot be read does not make the clean-up a failure.
 					if err := printSummary(command.OutOrStdout(), dir); err != nil {
-						printWarnings(command.ErrOrStderr(), []string{err.Error()})
+						printWarnings(command.ErrOrStderr(), err.Error())
 					}
 				}
 				errs = append(errs, err)

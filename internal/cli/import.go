@@ -14,8 +14,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
-func init() { register(newImportCommand) }
-
 func newImportCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "import",

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -9,8 +10,6 @@ import (
 
 	"github.com/phoenix-testbed/testbed/internal/output/report"
 )
-
-func init() { register(newReportCommand) }
 
 func newReportCommand() *cobra.Command {
 	var out string
@@ -26,12 +25,10 @@ goes to stdout.`,
   testbed report runs/seasons runs/power --out paper`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: func(command *cobra.Command, dirs []string) error {
-			if out == "" {
-				if out = "report"; len(dirs) == 1 {
-					out = filepath.Join(dirs[0], out)
-				}
+			if out == "" && len(dirs) == 1 {
+				out = filepath.Join(dirs[0], "report")
 			}
-			made, err := report.Write(command.Context(), dirs, out)
+			made, err := report.Write(command.Context(), dirs, cmp.Or(out, "report"))
 			if errors.As(err, new(report.InputError)) {
 				return usage(err)
 			}

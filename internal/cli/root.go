@@ -4,7 +4,6 @@ package cli
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -15,11 +14,10 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// commands holds the constructors of the commands that this platform has.
-var commands []func() *cobra.Command
-
-func register(constructors ...func() *cobra.Command) {
-	commands = append(commands, constructors...)
+// commands makes the commands of every platform. commands_linux.go adds those that need Linux.
+var commands = []func() *cobra.Command{
+	newCompareCommand, newImportCommand, newReportCommand, newScenariosCommand, newSchemaCommand,
+	newSimulateCommand, newTopologyCommand, newValidateCommand, newVersionCommand,
 }
 
 // exitError ends the program with a code other than 1. With no cause it is silent.
@@ -37,7 +35,7 @@ func (e *exitError) Error() string {
 
 func (e *exitError) Unwrap() error { return e.cause }
 
-// usage marks a bad scenario or bad flags.
+// usage gives an error the exit code of a bad scenario or bad flags.
 func usage(err error) error {
 	if err == nil {
 		return nil
@@ -85,6 +83,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	return exit.code
 }
 
+// noteStart makes the command and all below it set started when they run.
 func noteStart(command *cobra.Command, started *bool) {
 	if body := command.RunE; body != nil {
 		command.RunE = func(command *cobra.Command, args []string) error {
@@ -95,11 +94,4 @@ func noteStart(command *cobra.Command, started *bool) {
 	for _, child := range command.Commands() {
 		noteStart(child, started)
 	}
-}
-
-func printJSON[T any](w io.Writer, value T) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	encoder.SetEscapeHTML(false)
-	return encoder.Encode(value)
 }

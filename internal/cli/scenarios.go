@@ -3,14 +3,11 @@ package cli
 import (
 	"fmt"
 	"strings"
-	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 )
-
-func init() { register(newScenariosCommand, newSchemaCommand) }
 
 func newScenariosCommand() *cobra.Command {
 	return &cobra.Command{
@@ -28,7 +25,7 @@ func newScenariosCommand() *cobra.Command {
 				_, err = command.OutOrStdout().Write(text)
 				return err
 			}
-			table := tabwriter.NewWriter(command.OutOrStdout(), 0, 0, 2, ' ', 0)
+			table := newTable(command.OutOrStdout())
 			for _, name := range scenario.Shipped() {
 				text, err := scenario.ShippedText(name)
 				if err != nil {

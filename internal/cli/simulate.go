@@ -5,21 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/phoenix-testbed/testbed/internal/output/results"
 	"github.com/phoenix-testbed/testbed/internal/sim/capacity"
 	"github.com/phoenix-testbed/testbed/internal/sim/simulator"
 )
-
-func init() { register(newSimulateCommand) }
 
 func newSimulateCommand() *cobra.Command {
 	var (
@@ -47,7 +42,7 @@ func newSimulateCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			printWarnings(stderr, slices.Concat(sim.Warnings, overloads))
+			printWarnings(stderr, slices.Concat(sim.Warnings, overloads)...)
 			dir := cmp.Or(out, results.DefaultDir(sc.Slug(), time.Now()))
 			if err := results.CheckFree(dir); err != nil {
 				return usage(err)
@@ -63,7 +58,7 @@ func newSimulateCommand() *cobra.Command {
 			if asJSON {
 				err = printJSON(command.OutOrStdout(), summary)
 				if summary.Tasks.TooShort {
-					printWarnings(stderr, []string{"too short to judge: " + summary.Caveat()})
+					printWarnings(stderr, "too short to judge: "+summary.Caveat())
 				}
 			} else {
 				err = results.Describe(command.OutOrStdout(), summary)
@@ -84,33 +79,22 @@ func newSimulateCommand() *cobra.Command {
 // showSimulated reports progress until stop is called: on a terminal in one
 // line that it rewrites, and elsewhere in a line now and then.
 func showSimulated(w io.Writer, done *atomic.Int64, total time.Duration) (stop func()) {
-	every, format, wipe := 15*time.Second, "%s\n", ""
-	if file, ok := w.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
-		every, format, wipe = 250*time.Millisecond, "\r%-70s", fmt.Sprintf("\r%70s\r", "")
+	interval, format, wipe := plainInterval, "%s\n", ""
+	if isTerminal(w) {
+		interval, format, wipe = 250*time.Millisecond, "\r%-70s", fmt.Sprintf("\r%70s\r", "")
 	}
-	began, quit := time.Now(), make(chan struct{})
-	var shown sync.WaitGroup
-	shown.Go(func() {
-		ticker := time.NewTicker(every)
-		defer ticker.Stop()
-		for {
-			select {
-			case <-quit:
-				fmt.Fprint(w, wipe)
-				return
-			case <-ticker.C:
-			}
-			line := "Simulating"
-			if simulated := time.Duration(done.Load()); simulated > 0 {
-				speed := float64(simulated) / float64(time.Since(began))
-				left := time.Duration(float64(total-simulated) / speed).Round(time.Second)
-				line = fmt.Sprintf("Simulating: %.0f %%, at %.0f times real time, about %s left", 100*float64(simulated)/float64(total), speed, left)
-			}
-			fmt.Fprintf(w, format, line)
+	began := time.Now()
+	stopShowing := every(interval, func() {
+		line := "Simulating"
+		if simulated := time.Duration(done.Load()); simulated > 0 {
+			speed := float64(simulated) / float64(time.Since(began))
+			left := time.Duration(float64(total-simulated) / speed).Round(time.Second)
+			line = fmt.Sprintf("Simulating: %.0f %%, at %.0f times real time, about %s left", 100*float64(simulated)/float64(total), speed, left)
 		}
+		fmt.Fprintf(w, format, line)
 	})
 	return func() {
-		close(quit)
-		shown.Wait()
+		stopShowing()
+		fmt.Fprint(w, wipe)
 	}
 }

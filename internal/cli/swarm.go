@@ -4,15 +4,11 @@ package cli
 
 import (
 	"errors"
-	"os"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/phoenix-testbed/testbed/internal/host/swarm"
 )
-
-func init() { register(newSwarmImageCommand, newSwarmWorkerCommand) }
 
 func newSwarmImageCommand() *cobra.Command {
 	return &cobra.Command{
@@ -22,7 +18,7 @@ func newSwarmImageCommand() *cobra.Command {
 		Args:    cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
 			out := command.OutOrStdout()
-			if file, ok := out.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+			if isTerminal(out) {
 				return usage(errors.New("the image is a tar archive; send it to a file or a pipe"))
 			}
 			return swarm.SaveImage(command.Context(), out)

@@ -15,9 +15,9 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/node/execio"
 )
 
-// lendTerminal puts stdin, if it is a terminal, in raw mode and passes its
+// attachTerminal puts stdin, if it is a terminal, in raw mode and passes its
 // size and type on to a command.
-func lendTerminal(streams *execio.Command) (release func(), err error) {
+func attachTerminal(streams *execio.Command) (release func(), err error) {
 	streams.Env = append(streams.Env, "TERM="+cmp.Or(os.Getenv("TERM"), "xterm"))
 	streams.Size = execio.Size{Rows: 24, Cols: 80}
 	fd := int(os.Stdin.Fd())

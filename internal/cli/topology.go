@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"net/netip"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -12,8 +11,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
-
-func init() { register(newTopologyCommand) }
 
 // latestTopology bounds --at, since handovers are worked out for every second up to it.
 const latestTopology = 31 * 24 * time.Hour
@@ -49,7 +46,7 @@ func newTopologyCommand() *cobra.Command {
 			snapshot := constellation.Snapshot(when, topology.Conditions{})
 			for _, id := range snapshot.Lost {
 				_, cause := constellation.Place(id, when)
-				printWarnings(command.ErrOrStderr(), []string{fmt.Sprintf("%v; it is left out", cause)})
+				printWarnings(command.ErrOrStderr(), fmt.Sprintf("%v; it is left out", cause))
 			}
 			listing := listTopology(snapshot)
 			if asJSON {
@@ -120,7 +117,7 @@ func listTopology(s *topology.Snapshot) topologyListing {
 }
 
 func (l topologyListing) print(w io.Writer) error {
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	table := newTable(w)
 	fmt.Fprintln(table, "NODE\tADDRESS\tLAT\tLON\tALT KM\tSUNLIT\tCATALOGUE")
 	for _, node := range l.Nodes {
 		place, catalogue := "-\t-\t-\t-", "-"

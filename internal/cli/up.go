@@ -10,7 +10,6 @@ import (
 	"os"
 	"os/signal"
 	"slices"
-	"sync"
 	"syscall"
 	"time"
 
@@ -21,8 +20,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/output/web"
 	"github.com/phoenix-testbed/testbed/internal/run/action"
 )
-
-func init() { register(newUpCommand) }
 
 func newUpCommand() *cobra.Command {
 	var (
@@ -45,7 +42,7 @@ func newUpCommand() *cobra.Command {
 				return startDetached(command)
 			}
 			if !options.Swarm && !container.Privileged() {
-				// A mistake in the scenario matters more than a missing privilege.
+				// Report a mistake in the scenario before any lack of privileges.
 				if _, err := flags.loadQuietly(args[0]); err != nil {
 					return err
 				}
@@ -83,27 +80,21 @@ func checkUpFlags(options *emulator.Options) error {
 	return nil
 }
 
-func exitWith(code int, err error) error {
-	if err != nil || code == 0 {
-		return err
-	}
-	return &exitError{code: code}
-}
-
 func upInForeground(command *cobra.Command, options emulator.Options) error {
 	screen := newDisplay(command.ErrOrStderr())
 	options.Progress, options.Notice = screen.progress, screen.notice
 	run, err := startRun(command.Context(), options)
 	if err != nil {
 		screen.close()
-		return blame(err)
+		return usageIfBadInput(err)
 	}
-	watching, stop := context.WithCancel(context.Background())
-	var watcher sync.WaitGroup
-	watcher.Go(func() { watch(watching, run, screen) })
+	stop := every(screen.statusInterval(), func() {
+		if status := statusOf(run); status.State == action.Running {
+			screen.status(status.Line())
+		}
+	})
 	err = run.Wait()
 	stop()
-	watcher.Wait()
 	screen.close()
 	return errors.Join(err, printSummary(command.OutOrStdout(), run.Results()))
 }
@@ -125,23 +116,8 @@ func startRun(ctx context.Context, options emulator.Options) (*emulator.Run, err
 }
 
 func statusOf(run *emulator.Run) (status action.StatusAnswer) {
-	// A run answers status in any state, with this very type.
+	// Neither call can fail: a run answers status in any state, and with this type.
 	answer, _ := run.Do(context.Background(), "status", nil)
 	_ = json.Unmarshal(answer, &status)
 	return status
-}
-
-func watch(ctx context.Context, run *emulator.Run, screen *display) {
-	ticker := time.NewTicker(screen.statusInterval())
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			if status := statusOf(run); status.State == action.Running {
-				screen.status(status.Line())
-			}
-		}
-	}
 }

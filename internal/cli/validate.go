@@ -6,7 +6,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -17,8 +16,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/sim/capacity"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
-
-func init() { register(newValidateCommand) }
 
 func newValidateCommand() *cobra.Command {
 	var (
@@ -48,7 +45,7 @@ func newValidateCommand() *cobra.Command {
 				return err
 			}
 			found := slices.Concat(constellation.Warnings, overloads)
-			printWarnings(command.ErrOrStderr(), found)
+			printWarnings(command.ErrOrStderr(), found...)
 			summary := summariseScenario(loaded, len(constellation.Nodes))
 			summary.Warnings = append(summary.Warnings, found...)
 			if asJSON {
@@ -154,7 +151,7 @@ func describeShell(shell scenario.Shell) string {
 }
 
 func describeLeftOut(w io.Writer, all []scenario.LeftOut) error {
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	table := newTable(w)
 	fmt.Fprintln(table, "\nNUMBER\tNAME\tLEFT OUT AS\tWHY")
 	for _, left := range all {
 		fmt.Fprintf(table, "%d\t%s\t%s\t%s\n", left.CatalogID, left.Name, left.Reason, left.Detail)

@@ -9,8 +9,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/version"
 )
 
-func init() { register(newVersionCommand) }
-
 func newVersionCommand() *cobra.Command {
 	var asJSON bool
 	command := &cobra.Command{

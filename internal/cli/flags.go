@@ -1,8 +1,6 @@
 package cli
 
 import (
-	"fmt"
-	"io"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -37,21 +35,14 @@ func (f *scenarioFlags) settings(more ...string) []string {
 // load reads a scenario file or a shipped scenario, and prints its warnings.
 func (f *scenarioFlags) load(arg string) (*scenario.Scenario, error) {
 	loaded, err := f.loadQuietly(arg)
-	if err != nil {
-		return nil, err
+	if err == nil {
+		printWarnings(f.command.ErrOrStderr(), loaded.Warnings...)
 	}
-	printWarnings(f.command.ErrOrStderr(), loaded.Warnings)
-	return loaded, nil
+	return loaded, err
 }
 
-// loadQuietly is load with more key=value settings and no warnings printed.
-func (f *scenarioFlags) loadQuietly(arg string, more ...string) (*scenario.Scenario, error) {
-	loaded, err := action.LoadScenario(arg, f.settings(more...))
+// loadQuietly is load with no warnings printed.
+func (f *scenarioFlags) loadQuietly(arg string) (*scenario.Scenario, error) {
+	loaded, err := action.LoadScenario(arg, f.settings())
 	return loaded, usage(err)
-}
-
-func printWarnings(w io.Writer, warnings []string) {
-	for _, warning := range warnings {
-		fmt.Fprintln(w, "warning:", warning)
-	}
 }
