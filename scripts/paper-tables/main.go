@@ -121,7 +121,7 @@ func printClaims(starlink, oneweb []group) {
 	if len(starlink) == 0 || len(oneweb) == 0 {
 		return
 	}
-	// best gives, against OEC and against MHSPO, the greatest figure of any season.
+	// best returns the greatest figure of any season, against OEC and against MHSPO.
 	best := func(format string, seasons []group, figure func(g group, other string) float64) string {
 		var most [2]float64
 		for _, g := range seasons {
@@ -157,7 +157,8 @@ func printClaims(starlink, oneweb []group) {
 	row("The same for OEC, MHSPO and L2D2", "some", missed("oec")+", "+missed("mhspo")+", "+missed("l2d2"))
 }
 
-// printPlus takes l2d2 for the idle floor: it never computes, and a GSL draws the same power in use or not.
+// printPlus compares phoenix-plus with phoenix. The idle floor is the DoD of l2d2,
+// which never computes; a GSL draws the same power whether it is in use or not.
 func printPlus(title string, groups []group) {
 	heading(title, "", "Idle floor", "DoD, `phoenix`", "DoD, `phoenix-plus`", "Gap closed", "Late, `phoenix`", "Late, `phoenix-plus`", "Tasks")
 	for _, g := range groups {

@@ -18,7 +18,7 @@ func (s *study) fidelityFigures(runs []*run) []*figure {
 		if p := r.Prediction; p != nil && len(r.transfers) > 0 {
 			transfers.scatter(r.legend(), r.transfers, s.pen(r.series))
 			// An entry of its own, since both are too long for one row.
-			transfers.legend = append(transfers.legend, key{label: p.String()})
+			transfers.legend = append(transfers.legend, legendEntry{label: p.String()})
 		}
 		probes.scatter(r.legend(), r.probes, s.pen(r.series))
 		slots = append(slots, slotTiming(r))
@@ -38,7 +38,7 @@ func (f *figure) scatter(label string, points plotter.XYs, p pen) {
 	shapes := []draw.GlyphDrawer{draw.RingGlyph{}, draw.CrossGlyph{}, draw.TriangleGlyph{}, draw.PlusGlyph{}}
 	scatter := &plotter.Scatter{XYs: points, GlyphStyle: draw.GlyphStyle{Color: p.color(), Radius: 1.8, Shape: shapes[f.series%len(shapes)]}}
 	f.plot.Add(scatter)
-	f.legend = append(f.legend, key{label, scatter})
+	f.legend = append(f.legend, legendEntry{label, scatter})
 	f.series++
 }
 
@@ -52,7 +52,7 @@ func (f *figure) diagonal() {
 	y.Min, y.Max = x.Min, x.Max
 	logarithmic(x)
 	logarithmic(y)
-	f.line("equal", plotter.XYs{{X: x.Min, Y: x.Min}, {X: x.Max, Y: x.Max}}, guide, plotter.NoStep)
+	f.line("equal", plotter.XYs{{X: x.Min, Y: x.Min}, {X: x.Max, Y: x.Max}}, referenceLine, plotter.NoStep)
 }
 
 func slotTiming(r *run) *figure {

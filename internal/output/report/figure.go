@@ -32,11 +32,11 @@ var palette = []color.RGBA{
 }
 
 var (
-	blue, sky, orange, red, green, pink = palette[0], palette[1], palette[2], palette[3], palette[4], palette[5]
+	blue, skyBlue, orange, red, green, pink = palette[0], palette[1], palette[2], palette[3], palette[4], palette[5]
 
-	grey   = color.RGBA{0xc4, 0xc4, 0xc4, 0xff}
-	guide  = draw.LineStyle{Color: color.Gray{0x55}, Width: 0.7, Dashes: []vg.Length{3, 2}}
-	dashes = [][]vg.Length{nil, {6, 2}, {2, 1.5}, {6, 1.5, 1.5, 1.5}, {3.5, 3.5}, {10, 2}}
+	grey          = color.RGBA{0xc4, 0xc4, 0xc4, 0xff}
+	referenceLine = draw.LineStyle{Color: color.Gray{0x55}, Width: 0.7, Dashes: []vg.Length{3, 2}}
+	dashes        = [][]vg.Length{nil, {6, 2}, {2, 1.5}, {6, 1.5, 1.5, 1.5}, {3.5, 3.5}, {10, 2}}
 )
 
 // pen is how one series is drawn. Dashes keep lines apart in black and white.
@@ -54,13 +54,13 @@ type figure struct {
 	name, title, caption string
 	width                vg.Length
 	plot                 *plot.Plot
-	legend               []key
+	legend               []legendEntry
 	series               int // things drawn; a figure with none is left out
 }
 
-type key struct {
+type legendEntry struct {
 	label string
-	mark  plot.Thumbnailer // nil for more about the entry before
+	mark  plot.Thumbnailer // nil if the label continues the entry before
 }
 
 func textStyle(size vg.Length) text.Style {
@@ -94,7 +94,7 @@ func (f *figure) line(label string, points plotter.XYs, style draw.LineStyle, st
 	f.plot.Add(line)
 	f.series++
 	if label != "" {
-		f.legend = append(f.legend, key{label, line})
+		f.legend = append(f.legend, legendEntry{label, line})
 	}
 }
 
@@ -141,7 +141,7 @@ func (f *figure) height() vg.Length {
 // assumed, so each text names fallbacks and the width that it must fit.
 func (f *figure) svg() ([]byte, error) {
 	canvas := vgsvg.New(f.width, f.height())
-	measured := &measuring{Canvas: canvas}
+	measured := &widthRecorder{Canvas: canvas}
 	f.draw(measured)
 	var drawn strings.Builder
 	if _, err := canvas.WriteTo(&drawn); err != nil {
@@ -156,13 +156,13 @@ func (f *figure) svg() ([]byte, error) {
 	return out, nil
 }
 
-// measuring notes the width of each text that is drawn.
-type measuring struct {
+// widthRecorder notes the width of each text that is drawn.
+type widthRecorder struct {
 	vg.Canvas
 	widths []vg.Length
 }
 
-func (c *measuring) FillString(face font.Face, at vg.Point, text string) {
+func (c *widthRecorder) FillString(face font.Face, at vg.Point, text string) {
 	c.widths = append(c.widths, face.Width(text))
 	c.Canvas.FillString(face, at, text)
 }

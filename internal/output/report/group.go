@@ -31,20 +31,20 @@ type setup struct {
 // dimension is something in which setups differ.
 type dimension struct {
 	name  string
-	bare  bool // a value says what it is without the name
+	bare  bool // a value such as "winter" needs no name before it
 	value func(*run) string
 }
 
-// study is all runs, arranged.
+// study is all runs of a report, grouped into setups.
 type study struct {
 	runs       []*run
 	dimensions []dimension
 	setups     []*setup
-	series     []string
+	series     []string // the names in legends, in order
 }
 
-// readSettings flattens scenario.yaml. It is what decides whether two runs are
-// alike, since --set can change any key without a trace in the name.
+// readSettings flattens scenario.yaml. Runs are grouped by it and not by the
+// scenario's name, since --set can change any key and leave the name as it is.
 func readSettings(dir string) (map[string]string, error) {
 	path := filepath.Join(dir, "scenario.yaml")
 	data, err := os.ReadFile(path)
@@ -86,18 +86,23 @@ func flatten(node *yaml.Node, prefix string, settings map[string]string) {
 	}
 }
 
+// groupBy keeps the order of the items, within the groups and among their first ones.
+func groupBy[T any](items []T, alike func(a, b T) bool) (groups [][]T) {
+	for _, item := range items {
+		if i := slices.IndexFunc(groups, func(group []T) bool { return alike(group[0], item) }); i >= 0 {
+			groups[i] = append(groups[i], item)
+		} else {
+			groups = append(groups, []T{item})
+		}
+	}
+	return groups
+}
+
 func arrange(runs []*run) *study {
 	s := &study{}
-	for _, r := range runs {
-		i := slices.IndexFunc(s.setups, func(other *setup) bool { return maps.Equal(other.runs[0].settings, r.settings) })
-		if i < 0 {
-			i, s.setups = len(s.setups), append(s.setups, &setup{})
-		}
-		s.setups[i].runs = append(s.setups[i].runs, r)
-	}
-	firsts := make([]*run, len(s.setups))
-	for i, one := range s.setups {
-		firsts[i] = one.runs[0]
+	var firsts []*run
+	for _, alike := range groupBy(runs, func(a, b *run) bool { return maps.Equal(a.settings, b.settings) }) {
+		s.setups, firsts = append(s.setups, &setup{runs: alike}), append(firsts, alike[0])
 	}
 	s.dimensions = distinguish(firsts)
 	for _, one := range s.setups {
@@ -108,6 +113,7 @@ func arrange(runs []*run) *study {
 	return s
 }
 
+// nameSeries names each run by its policy, with its mode and a number where those are needed.
 func (s *study) nameSeries(withMode bool) {
 	for _, one := range s.setups {
 		repeats := map[string]int{}
@@ -129,7 +135,7 @@ func (s *study) nameSeries(withMode bool) {
 	s.series = slices.Compact(s.series)
 }
 
-// paperOrder is the order of the policies in the Phoenix paper's tables, with ours beside its own.
+// paperOrder is the order of the policies in the Phoenix paper's tables, with phoenix-plus after phoenix.
 var paperOrder = []string{"phoenix", "phoenix-plus", "oec", "mhspo", "l2d2", "local"}
 
 func compareSeries(a, b *run) int {
@@ -179,7 +185,7 @@ func compareValues(a, b string) int {
 	return cmp.Or(cmp.Compare(key(a), key(b)), cmp.Compare(a, b))
 }
 
-// distinguish picks dimensions, the most telling first, until they tell the runs apart.
+// distinguish picks dimensions from the candidates, in order, until they tell the runs apart.
 func distinguish(runs []*run) []dimension {
 	var chosen []dimension
 	keys := make([]string, len(runs))
@@ -199,6 +205,7 @@ func distinguish(runs []*run) []dimension {
 	return chosen
 }
 
+// candidates lists the dimensions in which runs may differ, those that read best in a label first.
 func candidates(runs []*run) []dimension {
 	list := []dimension{{"scenario", true, func(r *run) string { return r.Scenario.Name }}}
 	for _, setting := range runs[0].Run.Varied {
@@ -210,7 +217,7 @@ func candidates(runs []*run) []dimension {
 			}
 			return ""
 		}
-		// A start reads better as a date, which comes below.
+		// A start reads better as the date and time of day that are added below.
 		if setting.Key != schedulerKey && setting.Key != "start" && !slices.ContainsFunc(runs, func(r *run) bool { return value(r) == "" }) {
 			list = append(list, dimension{setting.Key, setting.Key == "season", value})
 		}
@@ -262,19 +269,14 @@ type sweep struct {
 	setups    []*setup
 }
 
-// sweeps returns those of three steps or more, and the pairs that show a setup which no other does.
+// sweeps returns every sweep of three setups or more, and those of two that show a setup for the first time.
 func (s *study) sweeps() []sweep {
 	var all []sweep
 	for d := range s.dimensions {
 		others := slices.Delete(slices.Clone(s.dimensions), d, d+1)
-		first := len(all)
-		for _, one := range s.setups {
-			fixed := valuesOf(others, one.runs[0])
-			i := slices.IndexFunc(all[first:], func(w sweep) bool { return slices.Equal(valuesOf(others, w.setups[0].runs[0]), fixed) })
-			if i < 0 {
-				i, all = len(all)-first, append(all, sweep{dimension: d, others: others})
-			}
-			all[first+i].setups = append(all[first+i].setups, one)
+		alike := func(a, b *setup) bool { return slices.Equal(valuesOf(others, a.runs[0]), valuesOf(others, b.runs[0])) }
+		for _, setups := range groupBy(s.setups, alike) {
+			all = append(all, sweep{d, others, setups})
 		}
 	}
 	slices.SortStableFunc(all, func(a, b sweep) int { return cmp.Compare(len(b.setups), len(a.setups)) })

@@ -17,7 +17,7 @@ import (
 //go:embed page.html
 var pageHTML string
 
-// pageTemplate is parsed on use, because every agent runs this binary's initialisers.
+// pageTemplate is parsed on use, because every node's agent starts from this binary and would pay for it.
 func pageTemplate() *template.Template { return template.Must(template.New("page").Parse(pageHTML)) }
 
 // page is what page.html shows.
@@ -118,21 +118,21 @@ func newPage(s *study, folder string) *page {
 		for _, m := range metrics {
 			figures = append(figures, s.sweepFigure(w, m))
 		}
-		p.add(title, fixed, nil, figures)
+		p.addSection(title, fixed, nil, figures)
 	}
 	for _, one := range s.setups {
 		title, suffix := label(s.dimensions, one.runs[0]), ""
 		if len(s.setups) > 1 {
 			suffix = title
 		}
-		p.add(title, suffix, overview(one.runs), append(s.policyFigures(one.runs), s.fidelityFigures(one.runs)...))
+		p.addSection(title, suffix, overview(one.runs), append(s.policyFigures(one.runs), s.fidelityFigures(one.runs)...))
 	}
-	p.add("Sunlight and the battery model", "", nil, append(s.sunlitFigures(), s.lifeModelFigure()))
+	p.addSection("Sunlight and the battery model", "", nil, append(s.sunlitFigures(), s.lifeModelFigure()))
 	return p
 }
 
-// add makes a section of the figures that have something to show.
-func (p *page) add(title, suffix string, overview *table, figures []*figure) {
+// addSection makes a section of the figures that have something to show.
+func (p *page) addSection(title, suffix string, overview *table, figures []*figure) {
 	added := section{ID: "part-" + strconv.Itoa(len(p.Sections)+1), Title: title, Overview: overview}
 	for _, f := range figures {
 		if f.series == 0 {
@@ -167,7 +167,7 @@ func (s *study) metricTable(m metric) table {
 		for _, r := range one.runs {
 			row[1+slices.Index(s.series, r.series)] = m.text(r)
 			t.note(doubtNote, r.doubt() != "")
-			t.note(rangeNote, m.open(r))
+			t.note(rangeNote, m.unsettled(r))
 			t.note(orbitNote, m.name == meanPeakDoD.name && !r.CoversOrbit())
 		}
 		t.Rows = append(t.Rows, row)
@@ -197,7 +197,7 @@ func overview(runs []*run) *table {
 		}
 		t.Rows = append(t.Rows, append(row, missed.text(r), eclipse, completion))
 		t.note(doubtNote, r.doubt() != "")
-		t.note(rangeNote, missed.open(r))
+		t.note(rangeNote, missed.unsettled(r))
 		t.note(orbitNote, !r.CoversOrbit())
 		t.note("The median completion covers only the tasks that finished.", r.Completion != nil && r.Completion.Count < r.Tasks.Created)
 	}

@@ -23,23 +23,18 @@ func (s *study) pen(series string) pen {
 	if i := slices.Index(paperOrder, series); i >= 0 {
 		return pen(i)
 	}
-	free := 0
-	for _, other := range s.series {
-		if slices.Contains(paperOrder, other) {
-			continue
-		}
-		for free < len(paperOrder) && slices.Contains(s.series, paperOrder[free]) {
+	// Other series take, in order, the pens that no built-in policy of this report has.
+	others := slices.DeleteFunc(slices.Clone(s.series), func(name string) bool { return slices.Contains(paperOrder, name) })
+	free := slices.Index(others, series)
+	for taken, name := range paperOrder {
+		if taken <= free && slices.Contains(s.series, name) {
 			free++
 		}
-		if other == series {
-			break
-		}
-		free++
 	}
 	return pen(free)
 }
 
-// legend carries the run's doubts, since a figure travels without the page.
+// legend includes the run's doubt, since a figure may be used without the page.
 func (r *run) legend() string { return r.legendWith(r.doubt()) }
 
 func (r *run) legendWith(doubt string) string {
@@ -60,6 +55,7 @@ func (r *run) taskDoubt() string {
 	return "too short"
 }
 
+// doubt says why the numbers of a run may mislead, or is empty.
 func (r *run) doubt() string {
 	switch {
 	case !r.Fidelity.OK:
@@ -137,7 +133,7 @@ func (s *study) completion(runs []*run) *figure {
 		}
 	}
 	if deadlineS > 0 && !slices.ContainsFunc(runs, func(r *run) bool { return r.Tasks.Created > 0 && r.deadlineS != deadlineS }) {
-		f.line("deadline", plotter.XYs{{X: deadlineS}, {X: deadlineS, Y: 100}}, guide, plotter.NoStep)
+		f.line("deadline", plotter.XYs{{X: deadlineS}, {X: deadlineS, Y: 100}}, referenceLine, plotter.NoStep)
 	}
 	logarithmic(&f.plot.X)
 	percent(&f.plot.Y)
@@ -166,8 +162,8 @@ func (s *study) dodOverTime(runs []*run) *figure {
 	return f
 }
 
-// part is one segment of a stacked bar.
-type part struct {
+// segment is one part of a stacked bar.
+type segment struct {
 	label string
 	fill  color.RGBA
 	count func(*run) int
@@ -175,31 +171,31 @@ type part struct {
 
 func processed(runs []*run) *figure {
 	return stacked("processed", "Where tasks were processed", "Processing in eclipse is what drains a battery. A task counts by the light at its start.", runs,
-		part{"ground", green, func(r *run) int { return r.Processed.Ground.Count }},
-		part{"in sunlight", orange, func(r *run) int { return r.Processed.Sunlit.Count }},
-		part{"in eclipse", blue, func(r *run) int { return r.Processed.Eclipse.Count }},
-		part{"not processed", grey, func(r *run) int { return r.Processed.Unprocessed.Count }})
+		segment{"ground", green, func(r *run) int { return r.Processed.Ground.Count }},
+		segment{"in sunlight", orange, func(r *run) int { return r.Processed.Sunlit.Count }},
+		segment{"in eclipse", blue, func(r *run) int { return r.Processed.Eclipse.Count }},
+		segment{"not processed", grey, func(r *run) int { return r.Processed.Unprocessed.Count }})
 }
 
 func decided(runs []*run) *figure {
 	return stacked("decisions", "Scheduling decisions", "Sent to a station, run at once, held for sunlight, or sent to another satellite.", runs,
-		part{"ground", green, func(r *run) int { return r.Decisions.Ground.Count }},
-		part{"local", orange, func(r *run) int { return r.Decisions.Local.Count }},
-		part{"deferred", sky, func(r *run) int { return r.Decisions.Deferred.Count }},
-		part{"peer", pink, func(r *run) int { return r.Decisions.Peer.Count }},
-		part{"undecided", grey, func(r *run) int { return r.Decisions.Undecided.Count }})
+		segment{"ground", green, func(r *run) int { return r.Decisions.Ground.Count }},
+		segment{"local", orange, func(r *run) int { return r.Decisions.Local.Count }},
+		segment{"deferred", skyBlue, func(r *run) int { return r.Decisions.Deferred.Count }},
+		segment{"peer", pink, func(r *run) int { return r.Decisions.Peer.Count }},
+		segment{"undecided", grey, func(r *run) int { return r.Decisions.Undecided.Count }})
 }
 
 func outcomes(runs []*run) *figure {
 	return stacked("deadlines", "Deadlines", "A pending task was unfinished at the end, with its deadline still ahead, and may yet miss it.", runs,
-		part{"on time", green, func(r *run) int { return r.Tasks.OnTime }},
-		part{"late", orange, func(r *run) int { return r.Tasks.Late }},
-		part{"failed", red, func(r *run) int { return r.Tasks.Failed }},
-		part{"pending", grey, func(r *run) int { return r.Tasks.Pending }})
+		segment{"on time", green, func(r *run) int { return r.Tasks.OnTime }},
+		segment{"late", orange, func(r *run) int { return r.Tasks.Late }},
+		segment{"failed", red, func(r *run) int { return r.Tasks.Failed }},
+		segment{"pending", grey, func(r *run) int { return r.Tasks.Pending }})
 }
 
 // stacked draws one horizontal bar a run, the first on top.
-func stacked(name, title, caption string, runs []*run, parts ...part) *figure {
+func stacked(name, title, caption string, runs []*run, segments ...segment) *figure {
 	f := newFigure(name, title, caption, "Tasks created (%)", "")
 	half := min(0.35, 0.15*float64(len(runs)))
 	var labels []string
@@ -210,7 +206,7 @@ func stacked(name, title, caption string, runs []*run, parts ...part) *figure {
 			label += "\n(" + doubt + ")"
 		}
 		labels = append(labels, label)
-		for _, p := range parts {
+		for _, p := range segments {
 			if p.count(r) > 0 {
 				pct := 100 * float64(p.count(r)) / float64(r.Tasks.Created)
 				f.plot.Add(bar{x0: x, x1: x + pct, y0: y - half, y1: y + half, fill: p.fill, inside: fmt.Sprintf("%.1f", pct)})
@@ -219,8 +215,8 @@ func stacked(name, title, caption string, runs []*run, parts ...part) *figure {
 			}
 		}
 	}
-	for _, p := range parts {
-		f.legend = append(f.legend, key{p.label, bar{fill: p.fill}})
+	for _, p := range segments {
+		f.legend = append(f.legend, legendEntry{p.label, bar{fill: p.fill}})
 	}
 	percent(&f.plot.X)
 	categories(&f.plot.Y, labels)

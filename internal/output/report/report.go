@@ -112,7 +112,7 @@ func (t *target) write(p *page) error {
 			return err
 		}
 	}
-	// The page goes first: it is the list by which the next report knows these figures.
+	// Write the page first: the next report replaces only the figures that it links to.
 	if err := os.WriteFile(t.page, html.Bytes(), 0o666); err != nil {
 		return errors.Join(err, os.Remove(t.page))
 	}

@@ -134,7 +134,7 @@ func TestOnlyLikeRunsShareAFigure(t *testing.T) {
 		{"power.battery 40Wh", "", "30.0", ""}, {"power.battery 60Wh", "", "30.0", ""}, {"power.battery 100Wh", "30.0", "30.0", "30.0"},
 	})
 	equal(t, "sweeps", len(s.sweeps()), 1)
-	equal(t, "one sky", s.sunlitFigures()[0].series, 1)
+	equal(t, "curves of sunlight", s.sunlitFigures()[0].series, 1)
 }
 
 func TestValuesAreInTheirNaturalOrder(t *testing.T) {

@@ -146,7 +146,7 @@ func (r *run) readTasks(folder *results.Results) error {
 			transfers.add(task.PredictedTransfer.Value.Seconds(), task.Transfer.Value.Seconds())
 		}
 	})
-	r.Summary = folder.Summary // which the rows complete, if it is an older one
+	r.Summary = folder.Summary // reading the tasks fills in what an older summary lacks
 	if shortest == longest {
 		r.deadlineS = longest
 	}
@@ -163,7 +163,7 @@ func (r *run) readTasks(folder *results.Results) error {
 	return err
 }
 
-// sample keeps an even random choice of the points it is given, the same on every run.
+// sample keeps a uniform random choice of maxPoints points (reservoir sampling). Its seed is fixed.
 type sample struct {
 	points plotter.XYs
 	seen   int

@@ -43,10 +43,10 @@ const (
 	orbitNote = "A run shorter than an orbit does not see most satellites at their deepest."
 )
 
-// open reports whether a run was too short to settle the metric.
-func (m metric) open(r *run) bool { return m.name == missed.name && r.Tasks.TooShort }
+// unsettled reports whether a run was too short to settle the metric.
+func (m metric) unsettled(r *run) bool { return m.name == missed.name && r.Tasks.TooShort }
 
-// text never rounds a small value to zero, and stars one that is in doubt.
+// text never rounds a small value to zero, and marks one that is in doubt with *.
 func (m metric) text(r *run) string {
 	value, ok := m.value(r)
 	if !ok {
@@ -56,7 +56,7 @@ func (m metric) text(r *run) string {
 	if value > 0 && strings.Trim(text, "0.") == "" {
 		text = "<" + text[:len(text)-1] + "1"
 	}
-	if m.open(r) {
+	if m.unsettled(r) {
 		text = r.Tasks.Missed()
 	}
 	if r.doubt() != "" {
@@ -86,7 +86,7 @@ func (s *study) sweepFigure(w sweep, m metric) *figure {
 			if value, ok := m.value(r); ok {
 				x := float64(step) + (float64(slices.Index(series, r.series))-float64(len(series))/2)*width
 				top := bar{x0: x, x1: x + 0.92*width, y1: value, fill: s.pen(r.series).color()}
-				if m.open(r) {
+				if m.unsettled(r) {
 					f.plot.Add(top)
 					top.y0, top.y1, top.fill = value, value+r.Tasks.PendingPct, pale(top.fill)
 				}
@@ -97,11 +97,11 @@ func (s *study) sweepFigure(w sweep, m metric) *figure {
 		}
 	}
 	for _, name := range series {
-		f.legend = append(f.legend, key{shorten(name, 30), bar{fill: s.pen(name).color()}})
+		f.legend = append(f.legend, legendEntry{shorten(name, 30), bar{fill: s.pen(name).color()}})
 	}
 	headroom := 1.18 // the values stand above the bars
-	if slices.ContainsFunc(runs, m.open) {
-		f.legend, headroom = append(f.legend, key{"pale: still pending, in a run too short to judge", bar{fill: pale(palette[6])}}), 1.3
+	if slices.ContainsFunc(runs, m.unsettled) {
+		f.legend, headroom = append(f.legend, legendEntry{"pale: still pending, in a run too short to judge", bar{fill: pale(palette[6])}}), 1.3
 	}
 	if slices.ContainsFunc(runs, func(r *run) bool { return r.doubt() != "" }) {
 		f.plot.X.Label.Text += "   (" + doubtNote + ")"
@@ -115,28 +115,28 @@ func (s *study) sweepFigure(w sweep, m metric) *figure {
 	return f
 }
 
-// sunlitFigures draws each distinct sky once: policies and power do not change it.
+// sunlitFigures has one curve for all runs with the same sunlight, which policies and power do not change.
 func (s *study) sunlitFigures() []*figure {
-	var skies []*run
-	for _, r := range s.runs {
-		same := func(other *run) bool {
-			return other.Scenario.Start.Equal(r.Scenario.Start) &&
-				slices.EqualFunc(other.satellites, r.satellites, func(a, b results.Satellite) bool { return a.SunlitRatio == b.SunlitRatio })
-		}
-		if len(r.satellites) > 0 && !slices.ContainsFunc(skies, same) {
-			skies = append(skies, r)
+	sameSunlight := func(a, b *run) bool {
+		return a.Scenario.Start.Equal(b.Scenario.Start) &&
+			slices.EqualFunc(a.satellites, b.satellites, func(a, b results.Satellite) bool { return a.SunlitRatio == b.SunlitRatio })
+	}
+	var distinct []*run
+	for _, alike := range groupBy(s.runs, sameSunlight) {
+		if len(alike[0].satellites) > 0 {
+			distinct = append(distinct, alike[0])
 		}
 	}
-	if len(skies) == 0 {
+	if len(distinct) == 0 {
 		return nil
 	}
-	dimensions := distinguish(skies)
+	dimensions := distinguish(distinct)
 	var figures []*figure
-	for chunk := range slices.Chunk(skies, len(palette)) {
+	for chunk := range slices.Chunk(distinct, len(palette)) {
 		f := newFigure("sunlit-cdf", "Sunlit ratio", "The share of the run that each satellite spent in sunlight.", "Sunlit ratio (%)", "Satellites (%)")
 		for i, r := range chunk {
 			name := label(dimensions, r)
-			if slices.ContainsFunc(skies, func(other *run) bool { return other != r && label(dimensions, other) == name }) {
+			if slices.ContainsFunc(distinct, func(other *run) bool { return other != r && label(dimensions, other) == name }) {
 				name += ", " + r.legend()
 			} else if r.State != results.Complete {
 				name += " (partial)"

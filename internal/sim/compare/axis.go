@@ -12,7 +12,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/output/results"
 )
 
-// maxCells is far above a real study, and stops a slip of the hand at once.
+// maxCells is far above a real study, and stops a typing mistake at once.
 const maxCells = 10_000
 
 // Axis is one thing that a comparison varies.
@@ -22,7 +22,7 @@ type Axis struct {
 	Values []Value
 }
 
-// Value is one point on an axis.
+// Value is one point on an axis. Label is shown, and the key is set to Text.
 type Value struct{ Label, Text string }
 
 // NewAxis varies a scenario key.
@@ -83,7 +83,7 @@ func Seasons(start time.Time) Axis {
 
 // Cell is one combination of values.
 type Cell struct {
-	Folder string // unique in the comparison, also where letter case does not count
+	Folder string // unique in the comparison, even on a file system that ignores letter case
 	Varied []results.Setting
 	Sets   []string // as key=value
 }

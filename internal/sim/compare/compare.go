@@ -25,7 +25,7 @@ type Comparison struct {
 }
 
 // New loads every cell's scenario, so that a mistake in the last one shows
-// before the first one runs. Its errors are the scenario's.
+// before the first one runs. Any error is a mistake in a scenario.
 func New(cells []Cell, load func(sets []string) (*scenario.Scenario, error)) (*Comparison, error) {
 	c := &Comparison{cells: cells}
 	for _, cell := range cells {
@@ -54,7 +54,7 @@ type Result struct {
 }
 
 // Run simulates the cells, jobs at a time, each into a folder below dir, and
-// keeps count in done of the scenario time simulated. It stops at the first
+// adds the scenario time that it has simulated to done. It stops at the first
 // error or when ctx ends, and returns the cells that were completed, in order.
 func (c *Comparison) Run(ctx context.Context, dir string, jobs int, done *atomic.Int64) ([]Result, error) {
 	if err := results.CheckFree(dir); err != nil {
@@ -68,7 +68,7 @@ func (c *Comparison) Run(ctx context.Context, dir string, jobs int, done *atomic
 			if running.Err() != nil {
 				return nil
 			}
-			// Made anew, so that only the running cells hold a constellation.
+			// New did not keep its simulators, so that only the running cells hold a constellation in memory.
 			sim, err := simulator.New(c.scenarios[i])
 			if err == nil {
 				var counted time.Duration

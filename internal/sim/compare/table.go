@@ -14,14 +14,14 @@ func WriteTable(w io.Writer, rows []Result) error {
 	if len(rows) == 0 {
 		return nil
 	}
-	var text strings.Builder
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	for _, setting := range rows[0].Run.Varied {
-		text.WriteString(setting.Key + "\t")
+		fmt.Fprint(table, setting.Key+"\t")
 	}
-	text.WriteString("mean peak DoD %\tmax DoD %\tmedian life (years)\ttasks\tmissed %\tpending %\tground %\tin sunlight %\tin eclipse %\tmedian completion\n")
+	fmt.Fprint(table, "mean peak DoD %\tmax DoD %\tmedian life (years)\ttasks\tmissed %\tpending %\tground %\tin sunlight %\tin eclipse %\tmedian completion\n")
 	for _, row := range rows {
 		for _, setting := range row.Run.Varied {
-			text.WriteString(setting.Value + "\t")
+			fmt.Fprint(table, setting.Value+"\t")
 		}
 		life, missed, completion := "-", "-", "-"
 		if row.Life.MedianYears != nil && row.CoversOrbit() {
@@ -32,40 +32,29 @@ func WriteTable(w io.Writer, rows []Result) error {
 		}
 		if row.Completion != nil {
 			completion = results.FormatSeconds(row.Completion.MedianS)
+			// The median covers only the tasks that finished.
+			if finishedPct := 100 * float64(row.Completion.Count) / float64(row.Tasks.Created); finishedPct < 90 {
+				completion += fmt.Sprintf(" (%.0f %% finished)", finishedPct)
+			}
 		}
-		if finished := finishedPct(row); row.Completion != nil && finished < 90 {
-			completion += fmt.Sprintf(" (%.0f %% finished)", finished)
-		}
-		fmt.Fprintf(&text, "%.1f\t%.1f\t%s\t%d\t%s\t%.1f\t%.1f\t%.1f\t%.1f\t%s\n", row.DoD.MeanPeakPct, row.DoD.MaxPct, life, row.Tasks.Created,
+		fmt.Fprintf(table, "%.1f\t%.1f\t%s\t%d\t%s\t%.1f\t%.1f\t%.1f\t%.1f\t%s\n", row.DoD.MeanPeakPct, row.DoD.MaxPct, life, row.Tasks.Created,
 			missed, row.Tasks.PendingPct, row.Processed.Ground.Pct, row.Processed.Sunlit.Pct, row.Processed.Eclipse.Pct, completion)
 	}
 	if caveats := Caveats(rows); len(caveats) > 0 {
-		text.WriteString("\n" + strings.Join(caveats, "\n") + "\n")
-	}
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	if _, err := io.WriteString(table, text.String()); err != nil {
-		return err
+		fmt.Fprintf(table, "\n%s\n", strings.Join(caveats, "\n"))
 	}
 	return table.Flush()
-}
-
-// finishedPct is the share of the tasks that the median completion time stands for.
-func finishedPct(row Result) float64 {
-	if row.Completion == nil {
-		return 0
-	}
-	return 100 * float64(row.Completion.Count) / float64(row.Tasks.Created)
 }
 
 // Caveats says what the runs were too short to show, and which duration would show it.
 func Caveats(rows []Result) []string {
 	var (
-		undecided                    int
+		tooShort                     int
 		pendingPct, enoughS, periodS float64
 	)
 	for _, row := range rows {
 		if row.Tasks.TooShort {
-			undecided++
+			tooShort++
 			pendingPct, enoughS = max(pendingPct, row.Tasks.PendingPct), max(enoughS, row.Tasks.EnoughDurationS)
 		}
 		if !row.CoversOrbit() {
@@ -73,9 +62,9 @@ func Caveats(rows []Result) []string {
 		}
 	}
 	var caveats []string
-	if undecided > 0 {
+	if tooShort > 0 {
 		caveats = append(caveats, fmt.Sprintf("Too short to judge deadlines: in %d of %d rows, up to %.0f %% of the tasks are still pending, and any of them may miss. Use %s.",
-			undecided, len(rows), pendingPct, results.DurationFlag(enoughS)))
+			tooShort, len(rows), pendingPct, results.DurationFlag(enoughS)))
 	}
 	if periodS > 0 {
 		caveats = append(caveats, fmt.Sprintf("Too short to judge batteries: in less than an orbit (%s), most do not reach their deepest discharge. Use %s.",
