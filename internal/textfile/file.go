@@ -87,7 +87,7 @@ func Decode(name string, data []byte) (*File, error) {
 	}
 	// Files joined with cat have byte-order marks in their middle.
 	file.Text = strings.NewReplacer("\ufeff", "", "\u200b", "", "\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(string(data))
-	file.Text = strings.TrimRight(file.Text, "\x1a")
+	file.Text = strings.TrimRight(file.Text, "\x1a") // DOS ends a file with Ctrl-Z
 	if at := strings.IndexByte(file.Text, 0); at >= 0 {
 		return nil, file.Errorf(file.LineAt(at), "this is binary data, not text")
 	}
@@ -124,7 +124,8 @@ func (f *File) decodeLegacy() error {
 	return nil
 }
 
-// wideEncoding goes by the byte-order mark, or else by the zero byte of a first ASCII character.
+// wideEncoding detects UTF-16 and UTF-32 by the byte-order mark, or else by the
+// zero byte of a first ASCII character. It returns nil for any other text.
 func wideEncoding(data []byte) encoding.Encoding {
 	has := func(mark string) bool { return bytes.HasPrefix(data, []byte(mark)) }
 	switch {
@@ -179,11 +180,8 @@ func Fold(name string) string {
 
 // Excerpt quotes the start of text for a message.
 func Excerpt(text string) string {
-	count := 0
-	for i := range text {
-		if count++; count > 50 {
-			return fmt.Sprintf("%q", text[:i]+"…")
-		}
+	if start := fmt.Sprintf("%.50s", text); start != text {
+		text = start + "…"
 	}
 	return fmt.Sprintf("%q", text)
 }

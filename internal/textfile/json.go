@@ -32,7 +32,7 @@ type Value struct {
 	Items []Value // of an array or an object, in order
 }
 
-// Get returns the member with the key, whatever its spelling, or a Null.
+// Get returns the member whose key is equal under Fold, or a Null.
 func (v Value) Get(key string) Value {
 	key = Fold(key)
 	for _, item := range v.Items {
@@ -165,7 +165,7 @@ func (p *jsonParser) items(parent *Value, depth int) error {
 	}
 }
 
-// Records returns the objects of an array, of several arrays in a row, or of an
+// Records returns as rows the objects of an array, of several arrays in a row, or of an
 // array that an API wrapped in an object. A lone object is one record.
 func (f *File) Records(root Value, columns Columns) ([]Row, error) {
 	find := columns.Finder()
@@ -196,7 +196,7 @@ func (f *File) Records(root Value, columns Columns) ([]Row, error) {
 	return rows, err
 }
 
-// Record takes the members of an object that find knows.
+// Record makes a row of the members of an object for which find returns a column.
 func (f *File) Record(object Value, find func(key string) string) (Row, error) {
 	row := Row{File: f, Line: object.Line, Cells: make(map[string]string)}
 	if object.Kind != Object {

@@ -29,7 +29,7 @@ func (c Columns) Find(heading string) string {
 	return ""
 }
 
-// Finder returns a Find that remembers, for files that repeat their keys in each record.
+// Finder returns Find with a cache, for files that repeat their keys in each record.
 func (c Columns) Finder() func(heading string) string {
 	seen := make(map[string]string)
 	return func(heading string) string {
@@ -70,8 +70,8 @@ func Cell[T any](row Row, column string, parse func(string) (T, error)) (T, erro
 	return value, nil
 }
 
-// Number parses a number that may reach the thousands. Beside decimal commas,
-// "1.200" is as doubtful as "1,200" is anywhere.
+// Number parses a number that may reach the thousands. In a table with decimal
+// commas it refuses "1.200", where the point may separate thousands.
 func (r Row) Number(text string) (float64, error) {
 	whole, fraction, _ := strings.Cut(strings.TrimLeft(text, "-+"), ".")
 	if r.decimalCommas && len(fraction) == 3 && len(whole) >= 1 && len(whole) <= 3 && whole[0] != '0' {

@@ -26,6 +26,9 @@ var ErrNoHeader = errors.New("found no header row")
 // preambleRows is how far down a header may stand.
 const preambleRows = 40
 
+// delimiters are tried in this order. Commas come last, since they may be decimal.
+const delimiters = "\t;|,"
+
 type record struct {
 	line  int
 	cells []string
@@ -35,24 +38,19 @@ type record struct {
 // title, blank rows, rows that start with "#" and repeats of the header. The
 // layout is nil if a header is needed.
 func (f *File) Table(columns Columns, layout Layout) (*Table, error) {
-	byHeader := func(cells []string) []string { return header(columns, cells) }
-	for pass, recognise := range []Layout{byHeader, layout} {
-		// Commas come last, since they may be decimal.
-		for _, delimiter := range "\t;|," {
-			top, _ := f.records(delimiter, preambleRows)
-			first := slices.IndexFunc(top, func(r record) bool {
-				return recognise != nil && (pass == 0 || !r.isComment()) && recognise(r.cells) != nil
-			})
-			if first < 0 {
-				continue
-			}
-			// A row as wide as the data is no title, but a header that we do not know.
-			if pass == 1 && slices.ContainsFunc(top[:first], func(r record) bool {
-				return !r.isComment() && r.numbers() < 2 && r.filled() >= top[first].filled()
-			}) {
-				continue
-			}
-			return f.table(delimiter, first, recognise(top[first].cells), pass == 0)
+	for _, delimiter := range delimiters {
+		top, _ := f.records(delimiter, preambleRows)
+		if first := slices.IndexFunc(top, func(r record) bool { return header(columns, r.cells) != nil }); first >= 0 {
+			return f.table(delimiter, first, header(columns, top[first].cells), true)
+		}
+	}
+	for _, delimiter := range delimiters {
+		top, _ := f.records(delimiter, preambleRows)
+		first := slices.IndexFunc(top, func(r record) bool { return layout != nil && !r.isComment() && layout(r.cells) != nil })
+		// A row of words as wide as the data is no title, but a header that we do not know.
+		unknownHeader := func(r record) bool { return !r.isComment() && r.numbers() < 2 && r.filled() >= top[first].filled() }
+		if first >= 0 && !slices.ContainsFunc(top[:first], unknownHeader) {
+			return f.table(delimiter, first, layout(top[first].cells), false)
 		}
 	}
 	var required []string
@@ -61,14 +59,10 @@ func (f *File) Table(columns Columns, layout Layout) (*Table, error) {
 			required = append(required, column.Name)
 		}
 	}
-	line, text := f.firstLine()
-	return nil, f.Errorf(line, "%w: the file starts with %s; name the columns, among them %s", ErrNoHeader, Excerpt(text), strings.Join(required, ", "))
-}
-
-func (f *File) firstLine() (int, string) {
 	rest := strings.TrimLeftFunc(f.Text, unicode.IsSpace)
-	text, _, _ := strings.Cut(rest, "\n")
-	return f.LineAt(len(f.Text) - len(rest)), text
+	firstLine, _, _ := strings.Cut(rest, "\n")
+	return nil, f.Errorf(f.LineAt(len(f.Text)-len(rest)), "%w: the file starts with %s; name the columns, among them %s",
+		ErrNoHeader, Excerpt(firstLine), strings.Join(required, ", "))
 }
 
 // header names the cells, if they hold every required heading.
@@ -85,6 +79,7 @@ func header(columns Columns, cells []string) []string {
 	return names
 }
 
+// table reads the rows from the record at index first, which is the header if there is one.
 func (f *File) table(delimiter rune, first int, names []string, hasHeader bool) (*Table, error) {
 	records, err := f.records(delimiter, MaxRows+1)
 	if err != nil {
@@ -179,8 +174,8 @@ func cleanCell(cell string) string {
 // isComment is false for a spreadsheet's errors, such as #N/A and #REF!.
 func (r record) isComment() bool {
 	first := r.cells[0]
-	failed := first == "#N/A" || first == strings.ToUpper(first) && strings.ContainsAny(first, "!?") || strings.Trim(first, "#") == "" && r.numbers() > 0
-	return strings.HasPrefix(first, "#") && !failed
+	sheetError := first == "#N/A" || first == strings.ToUpper(first) && strings.ContainsAny(first, "!?") || strings.Trim(first, "#") == "" && r.numbers() > 0
+	return strings.HasPrefix(first, "#") && !sheetError
 }
 
 // width leaves out empty cells at the end, which spreadsheets add freely.
@@ -197,7 +192,7 @@ func (r record) filled() int { return r.count(func(cell string) bool { return ce
 func (r record) numbers() int { return r.count(numeric) }
 
 func (r record) hasDecimalComma() bool {
-	return r.count(func(cell string) bool { return strings.Contains(cell, ",") && numeric(cell) }) > 0
+	return slices.ContainsFunc(r.cells, func(cell string) bool { return strings.Contains(cell, ",") && numeric(cell) })
 }
 
 func (r record) count(holds func(string) bool) int {

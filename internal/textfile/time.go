@@ -9,6 +9,7 @@ import (
 	"time"
 )
 
+// The patterns are compiled on first use, to keep the start of the program fast.
 var (
 	clockPattern = sync.OnceValue(func() *regexp.Regexp {
 		return regexp.MustCompile(`^(.*?)(?:t|,? +(?:at )?|_)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)? ?(?:z|utc|gmt)? ?(?:([+-])(\d\d?):?(\d\d)?)?(?: utc)?$`)
@@ -67,7 +68,7 @@ func clock(parts []string) (sinceMidnightUTC time.Duration, valid bool) {
 	return time.Duration(hour*3600+(minute-zone)*60+second)*time.Second + time.Duration(nanoseconds), valid
 }
 
-// number reads digits that a pattern has matched; none are 0.
+// number reads digits that a pattern has matched. An empty match is 0.
 func number(digits string) int {
 	value, _ := strconv.Atoi(digits)
 	return value

@@ -26,7 +26,7 @@ func Closest(word string, known []string) string {
 	return best
 }
 
-// Suggest words the way out of a mistyped word.
+// Suggest returns advice on a mistyped word: the closest known one, or else a list.
 func Suggest(word string, known []string) string {
 	if closest := Closest(word, known); closest != "" {
 		return "did you mean " + closest + "?"

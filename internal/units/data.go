@@ -11,6 +11,7 @@ var prefixes = map[string]float64{
 	"ki": 1 << 10, "mi": 1 << 20, "gi": 1 << 30, "ti": 1 << 40,
 }
 
+// prefixed returns each unit with each prefix.
 func prefixed(names map[string]float64) map[string]float64 {
 	all := make(map[string]float64)
 	for prefix, multiple := range prefixes {
@@ -28,20 +29,16 @@ func ParseRate(text string) (Rate, error) {
 	if err != nil {
 		return 0, err
 	}
-	short := 1.0
+	bitsPerB := 1.0
 	switch {
 	case strings.HasSuffix(q.unit, "BPS"), strings.HasSuffix(q.unit, "B/S"):
 		return 0, fmt.Errorf("%s may mean bits or bytes; write the unit like Mbps or like MB/s", quote(text))
 	case strings.HasSuffix(q.unit, "Bps"), strings.HasSuffix(q.unit, "B/s"):
-		short = 8
+		bitsPerB = 8
 	}
-	bits, err := q.scale(prefixed(map[string]float64{
-		"bps": short, "b/s": short, "bit": 1, "bit/s": 1, "bits/s": 1, "bit/sec": 1, "bits/sec": 1, "byte/s": 8, "bytes/s": 8,
-	}), "Mbps", "Gbps")
-	if err != nil {
-		return 0, err
-	}
-	rate, err := q.whole(bits, "1bps")
+	rate, err := q.whole(prefixed(map[string]float64{
+		"bps": bitsPerB, "b/s": bitsPerB, "bit": 1, "bit/s": 1, "bits/s": 1, "bit/sec": 1, "bits/sec": 1, "byte/s": 8, "bytes/s": 8,
+	}), "1bps", "Mbps", "Gbps")
 	return Rate(rate), err
 }
 
@@ -55,11 +52,7 @@ func ParseBytes(text string) (Bytes, error) {
 	if q.unit == "Kb" || q.unit == "Mb" || q.unit == "Gb" || q.unit == "Tb" {
 		return 0, fmt.Errorf("%s may mean bits or bytes; write %s%cB or %[2]s%[3]cbit", quote(text), q.digits, q.unit[0])
 	}
-	bytes, err := q.scale(prefixed(map[string]float64{"b": 1, "byte": 1, "bytes": 1, "bit": 0.125, "bits": 0.125}), "B", "kB", "MB")
-	if err != nil {
-		return 0, err
-	}
-	size, err := q.whole(bytes, "1B")
+	size, err := q.whole(prefixed(map[string]float64{"b": 1, "byte": 1, "bytes": 1, "bit": 0.125, "bits": 0.125}), "1B", "B", "kB", "MB")
 	return Bytes(size), err
 }
 

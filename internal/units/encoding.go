@@ -63,7 +63,7 @@ func unmarshalCount(data []byte, count *int64, set func(string) error) error {
 	return unmarshalText(data, set)
 }
 
-// unmarshalText hands a bare number on as well, whose parser then asks for a unit.
+// unmarshalText passes a bare number to set too, so that the error asks for a unit.
 func unmarshalText(data []byte, set func(string) error) error {
 	text := string(data)
 	if text == "null" {

@@ -34,7 +34,8 @@ func ParseDecimal(text string) (float64, error) {
 	return value, nil
 }
 
-// ungroup rewrites a number in the form that strconv reads, or returns "".
+// ungroup rewrites a number with a decimal comma or groups of thousands in the form
+// that strconv reads, or returns "".
 func ungroup(text string) string {
 	mantissa, exponent, scientific := strings.Cut(strings.ToLower(text), "e")
 	digits := strings.TrimLeft(mantissa, "+-")

@@ -46,11 +46,7 @@ func ParseDuration(text string) (time.Duration, error) {
 		if end := strings.IndexFunc(q.unit, func(r rune) bool { return !unicode.IsLetter(r) }); end > 0 {
 			q.unit, rest = q.unit[:end], strings.TrimSpace(q.unit[end:])
 		}
-		nanoseconds, err := q.scale(factors, "ms", "s", "m", "h")
-		if err != nil {
-			return 0, err
-		}
-		part, err := q.whole(nanoseconds, "1ns")
+		part, err := q.whole(factors, "1ns", "ms", "s", "m", "h")
 		if err != nil {
 			return 0, err
 		}

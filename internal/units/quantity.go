@@ -59,9 +59,13 @@ func (q quantity) scale(factors map[string]float64, suggested ...string) (float6
 	return 0, fmt.Errorf("%s has no unit; write %s%s", quote(q.text), q.digits, strings.Join(suggested, " or "+q.digits))
 }
 
-// whole rounds a scaled value, refusing one that would overflow or vanish.
-func (q quantity) whole(value float64, smallest string) (int64, error) {
+// whole is scale for a count of bits, bytes or nanoseconds. It refuses a value
+// that would overflow, or that is below the smallest and would round to 0.
+func (q quantity) whole(factors map[string]float64, smallest string, suggested ...string) (int64, error) {
+	value, err := q.scale(factors, suggested...)
 	switch {
+	case err != nil:
+		return 0, err
 	case value >= 1<<62:
 		return 0, fmt.Errorf("%s is too large", quote(q.text))
 	case value > 0 && value < 0.5:
