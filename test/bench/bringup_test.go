@@ -27,19 +27,19 @@ type grid struct {
 }
 
 func gridOf(u *harness.User, satellites int) grid {
-	return harness.Ask[grid](u, "topology", u.Write("grid.yaml", idle(satellites)))
+	return harness.Ask[grid](u, "topology", u.Write("grid.yaml", idleScenario(satellites)))
 }
 
-// ready times `up --detach` from outside, and returns the seconds.
-func ready(b *testing.B, u *harness.User, runtime string, satellites, nodes int) float64 {
+// timeBringUp times `up --detach` from outside, and returns the seconds.
+func timeBringUp(b *testing.B, u *harness.User, runtime string, satellites, nodes int) float64 {
 	settle(b)
 	var out string
 	free := freeMiB(b)
-	seconds := timed(func() { out = u.Up(runtime, idle(satellites)) })
+	seconds := secondsOf(func() { out = u.Up(runtime, idleScenario(satellites)) })
 	b.ReportMetric(seconds, "ready-s")
 	time.Sleep(2 * time.Second)
 	b.ReportMetric((free-freeMiB(b))/float64(nodes), "MiB/node")
-	b.ReportMetric(timed(func() { down(b, u, out) }), "down-s")
+	b.ReportMetric(secondsOf(func() { down(b, u, out) }), "down-s")
 	return seconds
 }
 
@@ -48,7 +48,7 @@ func BenchmarkReadyNative(b *testing.B) {
 		b.Run(fmt.Sprint(satellites), func(b *testing.B) {
 			u := harness.New(b)
 			g := gridOf(u, satellites)
-			ours := ready(b, u, "native", satellites, len(g.Nodes))
+			ours := timeBringUp(b, u, "native", satellites, len(g.Nodes))
 			settle(b)
 			peer := ipAndTC(b, u, g)
 			b.ReportMetric(peer, "ip+tc-s")
@@ -79,7 +79,7 @@ func ipAndTC(b *testing.B, u *harness.User, g grid) float64 {
 		fmt.Fprintf(&script, "nsenter --net=/run/netns/%[1]s ip -batch - <<E\n%[2]sE\nnsenter --net=/run/netns/%[1]s tc -batch - <<E\n%[3]sE\n", node.Name, up[node.Name], limit[node.Name])
 	}
 	command := exec.Command("unshare", "--mount", "--net", "sh", "-e", u.Write("grid.sh", script.String()))
-	return timed(func() {
+	return secondsOf(func() {
 		if output, err := command.CombinedOutput(); err != nil {
 			b.Fatalf("%v: %s", err, output)
 		}
@@ -94,7 +94,7 @@ func BenchmarkReadyDocker(b *testing.B) {
 		b.Run(fmt.Sprint(satellites), func(b *testing.B) {
 			u := harness.New(b)
 			nodes := len(gridOf(u, satellites).Nodes)
-			ours := ready(b, u, "docker", satellites, nodes)
+			ours := timeBringUp(b, u, "docker", satellites, nodes)
 			settle(b)
 			bare := bareDocker(b, nodes)
 			b.ReportMetric(bare, "bare-s")
@@ -126,7 +126,7 @@ func bareDocker(b *testing.B, count int) float64 {
 	defer each(func(i int) error {
 		return engine.ContainerRemove(ctx, ids[i], dockercontainer.RemoveOptions{Force: true})
 	})
-	return timed(func() {
+	return secondsOf(func() {
 		each(func(i int) error {
 			config := &dockercontainer.Config{Image: image, Cmd: []string{"/busybox", "sleep", "3600"}, NetworkDisabled: true}
 			created, err := engine.ContainerCreate(ctx, config, nil, nil, nil, "")

@@ -25,8 +25,8 @@ var shells = map[int]string{
 	4408: "{pattern: delta, planes: 76, per_plane: 58, altitude: 550km, inclination: 53, phasing: 39}",
 }
 
-// idle is a constellation with the built-in teleports and no workload.
-func idle(satellites int) string {
+// idleScenario is a constellation with the built-in teleports and no workload.
+func idleScenario(satellites int) string {
 	return fmt.Sprintf("name: bench\nstart: 2023-12-22T04:00:00Z\nduration: 1h\nconstellation: {shells: [%s]}\nground_stations: {preset: teleports}\n", shells[satellites])
 }
 
@@ -81,7 +81,7 @@ func down(b *testing.B, u *harness.User, out string) results.Summary {
 	return summary
 }
 
-func timed(work func()) float64 {
+func secondsOf(work func()) float64 {
 	began := time.Now()
 	work()
 	return time.Since(began).Seconds()

@@ -28,7 +28,7 @@ func BenchmarkHold(b *testing.B) {
 			settle(b)
 			b.ReportMetric(coresDuring(b, func() { time.Sleep(3 * time.Second) }), "empty-cores")
 			u := harness.New(b)
-			out := u.Up("native", idle(c.satellites), "--set", "slot="+c.slot)
+			out := u.Up("native", idleScenario(c.satellites), "--set", "slot="+c.slot)
 			b.ReportMetric(coresDuring(b, func() { time.Sleep(time.Minute) }), "cores")
 			fidelity := down(b, u, out).Fidelity
 			b.ReportMetric(fidelity.SlotApplyP99Ms, "apply-p99-ms")
@@ -41,7 +41,7 @@ func BenchmarkHold(b *testing.B) {
 func BenchmarkPaths(b *testing.B) {
 	settle(b)
 	u := harness.New(b)
-	out := u.Up("native", idle(720))
+	out := u.Up("native", idleScenario(720))
 	const from, to = "sat-0-0", "sat-0-10"
 	if hops := len(harness.Ask[action.PathAnswer](u, "path", from, to).Hops) - 1; hops != 10 {
 		b.Fatalf("%d hops", hops)
@@ -81,7 +81,7 @@ func BenchmarkPaths(b *testing.B) {
 func BenchmarkRouteChanges(b *testing.B) {
 	settle(b)
 	u := harness.New(b)
-	out := u.Up("native", idle(720))
+	out := u.Up("native", idleScenario(720))
 	const pairs, echoes = 8, 3000
 	ends := func(i int) []string {
 		return []string{fmt.Sprintf("sat-%d-%d", i, 5*i), fmt.Sprintf("sat-%d-%d", i+9, (5*i+7)%40)}
@@ -124,7 +124,7 @@ func BenchmarkRouteChanges(b *testing.B) {
 func BenchmarkDilation(b *testing.B) {
 	transfer := func(dilation string) float64 {
 		u := harness.New(b)
-		out := u.Up("native", idle(72), "--set", "dilation="+dilation)
+		out := u.Up("native", idleScenario(72), "--set", "dilation="+dilation)
 		defer down(b, u, out)
 		row := harness.Ask[record.Task](u, "inject", "--from", "sat-0-0", "--to", "sat-0-3", "--compute", "0s", "--deadline", "1s", "--wait")
 		return row.Transfer.Value.Seconds()

@@ -4,78 +4,28 @@ package e2e
 
 import (
 	"crypto/sha256"
-	"encoding/json"
 	"fmt"
 	"math"
 	"math/rand/v2"
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/output/results"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/run/action"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/test/harness"
 )
 
+// agentRing is one plane of eight satellites, each in sight of its two neighbours.
 const agentRing = `
 start: 2023-03-21T00:00:00Z
 duration: 1h
 constellation:
   shells: [{pattern: delta, planes: 1, per_plane: 8, altitude: 2000km, inclination: 10}]
 `
-
-// startTask injects a task, and returns a function that waits for its row.
-func startTask(u *harness.User, flags ...string) func() record.Task {
-	var outcome harness.Outcome
-	var injecting sync.WaitGroup
-	injecting.Go(func() { outcome = u.Try(append([]string{"inject", "--wait", "--json"}, flags...)...) })
-	return func() (row record.Task) {
-		u.T.Helper()
-		injecting.Wait()
-		if err := json.Unmarshal([]byte(outcome.Stdout), &row); err != nil {
-			u.T.Fatalf("inject %q: %v: %+v", flags, err, outcome)
-		}
-		return row
-	}
-}
-
-func finishedTask(u *harness.User, flags ...string) record.Task {
-	u.T.Helper()
-	row := startTask(u, flags...)()
-	if !row.Finished.Known {
-		u.T.Fatalf("inject %q: %+v", flags, row)
-	}
-	return row
-}
-
-// tasksIn reads the tasks of a results folder.
-func tasksIn(t *testing.T, dir string) (tasks []record.Task) {
-	t.Helper()
-	folder, err := results.Open(dir)
-	if err == nil {
-		err = folder.Tasks(func(task record.Task) { tasks = append(tasks, task) })
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	return tasks
-}
-
-func bytesSentOn(u *harness.User, from, to string) uint64 {
-	u.T.Helper()
-	for _, neighbor := range harness.Ask[action.NodeAnswer](u, "node", from).Neighbors {
-		if neighbor.Name == to {
-			return neighbor.TxBytes
-		}
-	}
-	u.T.Fatalf("%s has no link to %s", from, to)
-	return 0
-}
 
 func TestSmallShowsAllFourDecisions(t *testing.T) {
 	testenv.Root(t)
@@ -109,13 +59,9 @@ links: {isl: {rate: 20Mbps}}
 scheduler: local
 `)
 	const size = 4_000_000
-	// begin returns once a payload is on its way. If it has all arrived by the
-	// time of the test's next step, the attempt shows nothing and is repeated.
+	// If a payload has all arrived by the time of the test's next step, the attempt shows nothing and is repeated.
 	begin := func(from, via, to string) func() record.Task {
-		before := bytesSentOn(u, from, via)
-		wait := startTask(u, "--from", from, "--to", to, "--size", fmt.Sprint(size, "B"), "--compute", "1ms", "--deadline", "10m")
-		testenv.Eventually(t, "the payload to flow", func() bool { return bytesSentOn(u, from, via) > before+size/4 })
-		return wait
+		return startTransfer(u, from, via, size/4, "--to", to, "--size", fmt.Sprint(size, "B"), "--deadline", "10m")
 	}
 
 	testenv.Measure(t, func() error {
@@ -172,11 +118,11 @@ workloads: [{name: count, region: world, interval: 1s, size: 12345B, compute: 1h
 	if took := row.Finished.Value - row.ComputeStart.Value; took < 300*time.Millisecond || row.SizeBytes != int64(len(content)) || row.Hops != 2 {
 		t.Errorf("processing took %v: %+v", took, row)
 	}
-	results := func() string {
+	delivered := func() string {
 		return u.Try("exec", "sat-0-0", "--", "sh", "-c", "cat /tmp/testbed-results/*").Stdout
 	}
-	testenv.Eventually(t, "the file's hash at its source", func() bool { return strings.Contains(results(), fmt.Sprintf("%x", sha256.Sum256(content))) })
-	testenv.Eventually(t, "a result of the workload", func() bool { return strings.Contains(results(), "12345\n") })
+	testenv.Eventually(t, "the file's hash at its source", func() bool { return strings.Contains(delivered(), fmt.Sprintf("%x", sha256.Sum256(content))) })
+	testenv.Eventually(t, "a result of the workload", func() bool { return strings.Contains(delivered(), "12345\n") })
 }
 
 func TestThePythonSchedulerDecides(t *testing.T) {

@@ -43,8 +43,8 @@ func TestDownNeedsNoScenarioFile(t *testing.T) {
 	file := u.Write("trio.yaml", trio)
 	u.Do("up", file, "--runtime", "native", "--detach")
 	run := stateOf(u, "trio")
-	if err := os.Remove(file); err != nil || run.ID == "" {
-		t.Fatalf("run %+v, %v", run, err)
+	if err := os.Remove(file); err != nil {
+		t.Fatal(err)
 	}
 	u.Do("down")
 	expectNothingLeft(t, u, "native", run)

@@ -66,10 +66,10 @@ slot: 100ms
 				if code := up.wait(t); code > 0 {
 					t.Fatalf("the victim failed by itself:\n%s", &up.output)
 				} else if code == 0 {
-					life = min(life, time.Since(began)) * 9 / 10 // it got away, so aim earlier
+					life = min(life, time.Since(began)) * 9 / 10 // it ended before the kill, so kill earlier
 					continue
 				}
-				run := stateOf(u, "victim")
+				run := stateIfAny(u, "victim")
 				run.Name = "victim"
 				killed = append(killed, run)
 				t.Logf("kill %d after %v: run %q", len(killed), moment.Round(time.Millisecond), run.ID)
@@ -86,9 +86,7 @@ slot: 100ms
 			for _, run := range killed {
 				expectNothingLeft(t, u, runtime, run)
 			}
-			testenv.Eventually(t, "a packet to cross the other run", func() bool {
-				return strings.Contains(u.Try("ping", "sat-0-0", "sat-0-1", "--count", "1", "--json").Stdout, `"received": 1`)
-			})
+			testenv.Eventually(t, "a packet to cross the other run", func() bool { return echoReturns(u, "sat-0-0", "sat-0-1") })
 			if agents := agentsOf(neighbour.ID); len(agents) != 4 {
 				t.Errorf("the other run has only %v", agents)
 			}
@@ -228,12 +226,7 @@ func relayEngine(t *testing.T, socket string) (cut func()) {
 
 func TestAVanishedEngineEndsTheRun(t *testing.T) {
 	testenv.Docker(t)
-	folder, err := os.MkdirTemp("", "engine") // a socket's path must be short
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { os.RemoveAll(folder) })
-	socket := filepath.Join(folder, "sock")
+	socket := filepath.Join(shortTempDir(t), "sock")
 	cut := relayEngine(t, socket)
 	u := harness.New(t)
 	u.Env = []string{"DOCKER_HOST=unix://" + socket}

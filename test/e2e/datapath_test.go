@@ -3,14 +3,12 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
-	"math"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/phoenix-testbed/testbed/internal/record"
@@ -35,7 +33,7 @@ links: {isl: {rate: 10Mbps}}
 
 func equatorSatellite(i int) string { return fmt.Sprint("sat-0-", i%equatorSatellites) }
 
-// equator is one subtest's view of the run that they share.
+// equator is one subtest's handle on the run of equatorScenario that all of them share.
 type equator struct {
 	*harness.User
 	t *testing.T
@@ -71,18 +69,6 @@ func (e equator) path(from, to string, hops int) action.PathAnswer {
 
 func (e equator) address(node string) string {
 	return harness.Ask[action.NodeAnswer](e.User, "node", node).Address
-}
-
-// background starts a command, and returns a function that waits for it.
-func (e equator) background(args ...string) func() harness.Outcome {
-	var outcome harness.Outcome
-	var running sync.WaitGroup
-	running.Go(func() { outcome = e.Try(args...) })
-	e.t.Cleanup(running.Wait)
-	return func() harness.Outcome {
-		running.Wait()
-		return outcome
-	}
 }
 
 // linkBytes returns the kernel's counters at the satellites' ends of their links, by sender and receiver.
@@ -168,29 +154,6 @@ func (e equator) checkRTT() {
 	})
 }
 
-// checkPing compares testbed ping with the delays that testbed path gives, and returns their sum.
-// The median may be longer than that by the share slack, plus half a millisecond.
-func checkPing(u *harness.User, from, to string, slack float64) (modelMs float64) {
-	u.T.Helper()
-	modelMs = harness.Ask[action.PathAnswer](u, "path", from, to).DelayMs + harness.Ask[action.PathAnswer](u, "path", to, from).DelayMs
-	testenv.Measure(u.T, func() error {
-		ping := harness.Ask[action.PingAnswer](u, "ping", from, to, "--count", "9", "--interval", "50ms")
-		text, _ := json.Marshal(ping)
-		switch {
-		case ping.ExpectedRTTMs == nil || math.Abs(*ping.ExpectedRTTMs-modelMs) > 0.01:
-			return fmt.Errorf("path gives %.3f ms, and ping expects otherwise: %s", modelMs, text)
-		case ping.Received > 0 && *ping.MaxRTTMs < 0.95*modelMs:
-			return fmt.Errorf("every echo was faster than the path allows: %s", text)
-		case ping.Received != 9:
-			return testenv.Mistimed("echoes were still missing at the timeout: %s", text)
-		case *ping.RTTMs < 0.95*modelMs || *ping.RTTMs > (1+slack)*modelMs+0.5:
-			return testenv.Mistimed("the median is off: %s", text)
-		}
-		return nil
-	})
-	return modelMs
-}
-
 // numbersIn returns the number in the first group of each match.
 func numbersIn(text, pattern string) (numbers []float64) {
 	for _, match := range regexp.MustCompile(pattern).FindAllStringSubmatch(text, -1) {
@@ -220,7 +183,7 @@ type iperfReport struct {
 
 // iperf runs Debian's iperf3 once, and returns the reports of its two sides.
 func (e equator) iperf(from, to string, flags ...string) (client, server iperfReport) {
-	serve := e.background("exec", to, "--", "timeout", "90", "iperf3", "--server", "--one-off", "--json")
+	serve := inBackground(e.User, "exec", to, "--", "timeout", "90", "iperf3", "--server", "--one-off", "--json")
 	var connect harness.Outcome
 	testenv.Eventually(e.t, "iperf3's server", func() bool {
 		connect = e.Try(append([]string{"exec", from, "--", "timeout", "60", "iperf3", "--json", "--client", to}, flags...)...)

@@ -65,12 +65,7 @@ func (m *mockEngine) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // serve returns the engine's address, and a way to stop it early.
 func (m *mockEngine) serve(t *testing.T) (host string, stop func()) {
-	folder, err := os.MkdirTemp("", "engine") // a socket's path must be short
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { os.RemoveAll(folder) })
-	listener, err := net.Listen("unix", filepath.Join(folder, "sock"))
+	listener, err := net.Listen("unix", filepath.Join(shortTempDir(t), "sock"))
 	if err != nil {
 		t.Fatal(err)
 	}

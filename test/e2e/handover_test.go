@@ -58,7 +58,7 @@ func (e equator) checkHandover() {
 // crossHandover keeps TCP going both ways, and echoes some 10 ms apart, from before a handover until after it.
 func (e equator) crossHandover(i, seconds int) error {
 	station, source := fmt.Sprint("gs-s", i), equatorSatellite(2*i+2)
-	ping := e.background("exec", source, "--", "timeout", "-sINT", fmt.Sprint(seconds), "ping", "-n", "-D", "-i0.01", station)
+	ping := inBackground(e.User, "exec", source, "--", "timeout", "-sINT", fmt.Sprint(seconds), "ping", "-n", "-D", "-i0.01", station)
 	started := time.Now()
 	client, server := e.iperf(source, station, "--bidir", "--bitrate", "500K", "--length", "2K", "--interval", "0.5", "--time", fmt.Sprint(seconds))
 	ended := time.Now()

@@ -19,53 +19,54 @@ import (
 	"github.com/phoenix-testbed/testbed/test/harness"
 )
 
-// bench is a network namespace that stands for a device, and a veth pair for its cable.
-type bench struct {
+// fakeDevice is a network namespace that stands for a device, and a veth pair for its cable.
+type fakeDevice struct {
 	t             *testing.T
 	holder        *exec.Cmd // the namespace lasts as long as it does
 	hostInterface string
 }
 
-func newBench(t *testing.T) *bench {
+func newFakeDevice(t *testing.T) *fakeDevice {
 	testenv.Root(t)
 	testenv.Program(t, "ip")
 	testenv.Program(t, "nsenter")
-	b := &bench{t: t, holder: exec.Command("cat")}
-	b.holder.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
-	stdin, err := b.holder.StdinPipe()
+	d := &fakeDevice{t: t, holder: exec.Command("cat")}
+	d.holder.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
+	stdin, err := d.holder.StdinPipe()
 	if err == nil {
-		err = b.holder.Start()
+		err = d.holder.Start()
 	}
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { stdin.Close(); _ = b.holder.Wait() })
-	b.hostInterface = fmt.Sprint("tbhil", b.holder.Process.Pid)
-	b.run(exec.Command("ip", "link", "add", b.hostInterface, "up", "type", "veth", "peer", "name", "eth0", "netns", fmt.Sprint(b.holder.Process.Pid)))
+	t.Cleanup(func() { stdin.Close(); _ = d.holder.Wait() })
+	d.hostInterface = fmt.Sprint("tbhil", d.holder.Process.Pid)
+	d.run(exec.Command("ip", "link", "add", d.hostInterface, "up", "type", "veth", "peer", "name", "eth0", "netns", fmt.Sprint(d.holder.Process.Pid)))
 	// The kernel takes its time over the links of a dead namespace.
-	t.Cleanup(func() { b.run(exec.Command("ip", "link", "delete", b.hostInterface)) })
-	b.run(b.onDevice("ip", "link", "set", "lo", "up"))
-	return b
+	t.Cleanup(func() { d.run(exec.Command("ip", "link", "delete", d.hostInterface)) })
+	d.run(d.command("ip", "link", "set", "lo", "up"))
+	return d
 }
 
-func (b *bench) onDevice(args ...string) *exec.Cmd {
-	return exec.CommandContext(b.t.Context(), "nsenter", append([]string{"--net", "--target", fmt.Sprint(b.holder.Process.Pid)}, args...)...)
+// command returns a command that runs on the device.
+func (d *fakeDevice) command(args ...string) *exec.Cmd {
+	return exec.CommandContext(d.t.Context(), "nsenter", append([]string{"--net", "--target", fmt.Sprint(d.holder.Process.Pid)}, args...)...)
 }
 
-func (b *bench) run(command *exec.Cmd) string {
-	b.t.Helper()
+func (d *fakeDevice) run(command *exec.Cmd) string {
+	d.t.Helper()
 	output, err := command.CombinedOutput()
 	if err != nil {
-		b.t.Fatalf("%q: %v: %s", command.Args, err, output)
+		d.t.Fatalf("%q: %v: %s", command.Args, err, output)
 	}
 	return string(output)
 }
 
 func TestADeviceTakesASatellitesPlace(t *testing.T) {
 	t.Parallel()
-	b, u := newBench(t), harness.New(t)
+	d, u := newFakeDevice(t), harness.New(t)
 	deviceState := func() string {
-		return b.run(b.onDevice("sh", "-c", "ip -brief address; ip route; ip -6 route"))
+		return d.run(d.command("sh", "-c", "ip -brief address; ip route; ip -6 route"))
 	}
 	before := deviceState()
 	if outcome := u.Try("agent", "--interface", "tb-missing"); outcome.Code != 2 || !strings.Contains(outcome.Stderr, "ip link") {
@@ -73,12 +74,12 @@ func TestADeviceTakesASatellitesPlace(t *testing.T) {
 	}
 
 	var log strings.Builder
-	agent := b.onDevice(harness.Binary(), "agent", "--interface", "eth0")
+	agent := d.command(harness.Binary(), "agent", "--interface", "eth0")
 	agent.Stderr, agent.Env = &log, append(os.Environ(), "TMPDIR="+t.TempDir())
 	if err := agent.Start(); err != nil {
 		t.Fatal(err)
 	}
-	out := u.Up("native", agentRing+"ipv6: true\nscheduler: oec\nnodes: [{match: sat-0-2, device: "+b.hostInterface+"}]\n")
+	out := u.Up("native", agentRing+"ipv6: true\nscheduler: oec\nnodes: [{match: sat-0-2, device: "+d.hostInterface+"}]\n")
 
 	self := harness.Ask[action.NodeAnswer](u, "node", "sat-0-2")
 	if state := deviceState(); !strings.Contains(state, self.Address+"/32") || !strings.Contains(state, self.Address6+"/128") {
@@ -88,7 +89,7 @@ func TestADeviceTakesASatellitesPlace(t *testing.T) {
 	if row := finishedTask(u, append(task, "--from", "sat-0-0", "--to", "sat-0-2")...); row.Transfer.Value <= 0 {
 		t.Errorf("a task for the device: %+v", row)
 	}
-	if cable, err := netlink.LinkByName(b.hostInterface); err != nil || cable.Attrs().Statistics.TxBytes < 500_000 {
+	if cable, err := netlink.LinkByName(d.hostInterface); err != nil || cable.Attrs().Statistics.TxBytes < 500_000 {
 		t.Errorf("the payload did not cross the cable: %+v, %v", cable, err)
 	}
 	// The policy runs on the device, and deals its second task to the next satellite.
@@ -112,7 +113,7 @@ func TestADeviceTakesASatellitesPlace(t *testing.T) {
 	if after := deviceState(); after != before {
 		t.Errorf("the device was left as\n%s\nand found as\n%s", after, before)
 	}
-	if addresses := b.run(exec.Command("ip", "-4", "address", "show", "dev", b.hostInterface)); addresses != "" {
+	if addresses := d.run(exec.Command("ip", "-4", "address", "show", "dev", d.hostInterface)); addresses != "" {
 		t.Errorf("the host's interface was left with %s", addresses)
 	}
 	if summary, err := results.ReadSummary(out); err != nil || summary.Fidelity.ClockDoubtMaxMs <= 0 {

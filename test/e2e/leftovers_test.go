@@ -15,11 +15,10 @@ import (
 	"testing"
 
 	"github.com/phoenix-testbed/testbed/internal/run/statedir"
-	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/test/harness"
 )
 
-// Other tests use the machine at the same time, so all here goes by a run's own ID.
+// Other tests use the machine at the same time, so leftovers are looked for by a run's own ID.
 
 // trio has three linked satellites and the mission centre: few enough for Docker to start quickly.
 const trio = `
@@ -29,10 +28,20 @@ constellation: {shells: [{pattern: delta, planes: 1, per_plane: 3, altitude: 120
 links: {isl: {through_earth: true}}
 `
 
-// stateOf reads a run's state folder. The ID is empty if there is none.
-func stateOf(u *harness.User, name string) (info statedir.Info) {
+// stateIfAny reads a run's state folder. The ID is empty if there is none.
+func stateIfAny(u *harness.User, name string) (info statedir.Info) {
 	text, _ := os.ReadFile(filepath.Join(u.StateDir, name+".run", "run.json"))
 	_ = json.Unmarshal(text, &info)
+	return info
+}
+
+// stateOf insists on an ID, without which a search for leftovers would find nothing and pass.
+func stateOf(u *harness.User, name string) statedir.Info {
+	u.T.Helper()
+	info := stateIfAny(u, name)
+	if info.ID == "" {
+		u.T.Fatalf("the run %s has no state in %s", name, u.StateDir)
+	}
 	return info
 }
 
@@ -89,55 +98,4 @@ func expectNothingLeft(t *testing.T, u *harness.User, runtime string, run stated
 	if len(left) > 0 {
 		t.Errorf("run %s left %q", run.ID, left)
 	}
-}
-
-// foregroundUp is a `testbed up` that has been started.
-type foregroundUp struct {
-	*exec.Cmd
-	output bytes.Buffer // to be read after wait
-	ended  chan struct{}
-}
-
-func startUp(t *testing.T, command *exec.Cmd) *foregroundUp {
-	t.Helper()
-	up := &foregroundUp{Cmd: command, ended: make(chan struct{})}
-	command.Stdout, command.Stderr = &up.output, &up.output
-	if err := command.Start(); err != nil {
-		t.Fatal(err)
-	}
-	go func() {
-		defer close(up.ended)
-		_ = command.Wait()
-	}()
-	t.Cleanup(func() {
-		_ = command.Process.Kill()
-		<-up.ended
-	})
-	return up
-}
-
-func (up *foregroundUp) hasEnded() bool {
-	select {
-	case <-up.ended:
-		return true
-	default:
-		return false
-	}
-}
-
-// wait returns the exit code.
-func (up *foregroundUp) wait(t *testing.T) int {
-	t.Helper()
-	testenv.Eventually(t, "up to end", up.hasEnded)
-	return up.ProcessState.ExitCode()
-}
-
-func (up *foregroundUp) awaitRunning(t *testing.T, u *harness.User) {
-	t.Helper()
-	testenv.Eventually(t, "the run to be ready", func() bool {
-		if up.hasEnded() {
-			t.Fatalf("up ended early:\n%s", &up.output)
-		}
-		return strings.Contains(u.Try("status", "--json").Stdout, `"state": "running"`)
-	})
 }

@@ -13,8 +13,8 @@ import (
 	"github.com/phoenix-testbed/testbed/test/harness"
 )
 
-// In unreached no station sees a satellite. The one over the region is in eclipse,
-// and Algorithm 1 lends its plane two others.
+// In unreached no station sees a satellite, so none hears from the mission centre. The satellite
+// over the region is in eclipse, and Algorithm 1 lets its plane offload to two other planes.
 const unreached = `
 name: unreached
 start: 2023-12-22T06:10:00Z
@@ -27,7 +27,7 @@ workloads: [{name: w, region: amazon, interval: 200ms, size: 1kB, compute: 10ms,
 `
 
 // offloads returns the plane that each task was sent to, and how many left their own.
-func offloads(t *testing.T, dir string) (planes map[uint64]string, lent int) {
+func offloads(t *testing.T, dir string) (planes map[uint64]string, leftPlane int) {
 	t.Helper()
 	plane := func(satellite string) string { return satellite[:strings.LastIndex(satellite, "-")] }
 	planes = map[uint64]string{}
@@ -36,19 +36,19 @@ func offloads(t *testing.T, dir string) (planes map[uint64]string, lent int) {
 			continue
 		}
 		if planes[task.ID] = plane(task.Destination); planes[task.ID] != plane(task.Source) {
-			lent++
+			leftPlane++
 		}
 	}
-	return planes, lent
+	return planes, leftPlane
 }
 
-func TestOutOfTheCentresReachUpOffloadsAsSimulateDoes(t *testing.T) {
+func TestSatellitesCutOffFromTheCentreOffloadAsSimulated(t *testing.T) {
 	testenv.Root(t)
 	u := harness.New(t)
 	file := u.Write("unreached.yaml", unreached)
 	u.Do("simulate", file, "--out", "simulated")
-	want, lent := offloads(t, filepath.Join(u.Dir, "simulated"))
-	if lent == 0 {
+	want, leftPlane := offloads(t, filepath.Join(u.Dir, "simulated"))
+	if leftPlane == 0 {
 		t.Fatalf("no task leaves its plane, so this shows nothing: %v", want)
 	}
 	testenv.Measure(t, func() error {
@@ -63,12 +63,12 @@ func TestOutOfTheCentresReachUpOffloadsAsSimulateDoes(t *testing.T) {
 			logged += strings.Count(string(event.Result), notice)
 		}
 		// The notice comes once, and before any task leaves its plane.
-		got, lent := offloads(t, out)
-		if said > 1 || logged > 1 || lent > 0 && (said == 0 || logged == 0) {
+		got, leftPlane := offloads(t, out)
+		if said > 1 || logged > 1 || leftPlane > 0 && (said == 0 || logged == 0) {
 			return fmt.Errorf("said %d times and logged %d times:\n%s", said, logged, up.Stderr)
 		}
 		// On a busy host the run can end before a decision, or the answer to a query come too late.
-		if lent == 0 {
+		if leftPlane == 0 {
 			return testenv.Mistimed("no task left its plane: %v", got)
 		}
 		for id, plane := range got {

@@ -48,7 +48,7 @@ func TestOwnSoftwareOnBothRuntimes(t *testing.T) {
 				return string(text) == "sat-0-0\n"
 			})
 			agent, _ := os.Stat(fmt.Sprintf("/proc/%d/exe", agentOf(t, run, "sat-0-1")))
-			if small, err := os.Stat(harness.Binary() + "-node"); err == nil && !os.SameFile(agent, small) {
+			if small, err := os.Stat(harness.Binary() + "-node"); err != nil || !os.SameFile(agent, small) {
 				t.Errorf("nodes do not run the testbed-node beside the binary:\n%s", u.Do("doctor"))
 			}
 
@@ -69,6 +69,9 @@ func TestOwnSoftwareOnBothRuntimes(t *testing.T) {
 
 			if hog := u.Try("exec", "sat-0-0", "--", "dd", "if=/dev/zero", "of=/dev/null", "bs=256M", "count=1"); hog.Code != 137 {
 				t.Errorf("a program above the memory limit: %+v", hog)
+			}
+			if runtime == "native" && len(cgroupsOf(run.ID)) == 0 {
+				t.Error("the search for leftovers does not see the cgroups of a live run")
 			}
 			u.Do("down")
 			expectNothingLeft(t, u, runtime, run)
@@ -112,11 +115,7 @@ func checkShell(t *testing.T, u *harness.User) {
 func TestAnUnprivilegedUserRunsALoneBinary(t *testing.T) {
 	testenv.Root(t)
 	const nobody = 65534
-	home, err := os.MkdirTemp("", "home")
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { os.RemoveAll(home) })
+	home := shortTempDir(t)
 	binary := filepath.Join(home, "lone")
 	if out, err := exec.Command("install", harness.Binary(), binary).CombinedOutput(); err != nil || os.Chown(home, nobody, nobody) != nil {
 		t.Fatalf("%v: %s", err, out)
@@ -174,7 +173,7 @@ func awaitOSPF(t *testing.T, u *harness.User, to string, via ...string) {
 			time.Sleep(500 * time.Millisecond)
 			return false
 		}
-		return strings.Contains(u.Try("ping", "gs-kourou", to, "--count", "1", "--json").Stdout, `"received": 1`)
+		return echoReturns(u, "gs-kourou", to)
 	})
 }
 

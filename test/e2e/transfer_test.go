@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"os"
@@ -28,7 +29,7 @@ constellation:
   shells: [{pattern: delta, planes: 1, per_plane: 36, altitude: 700km, inclination: 53}]
 `
 
-func TestSimulatePredictsUp(t *testing.T) {
+func TestSimulatedTransferTimesMatchEmulatedOnes(t *testing.T) {
 	testenv.Root(t)
 	u := harness.New(t)
 	yaml, at := longRing+"events:\n", time.Duration(0)
@@ -93,26 +94,24 @@ func pause(t *testing.T, pid int, d time.Duration) {
 	}
 }
 
-func stretched(u *harness.User, task record.Task) bool {
-	return slices.ContainsFunc(harness.Ask[action.StatusAnswer](u, "status").Fidelity.Flaws, func(flaw record.Flaw) bool {
-		return strings.Contains(flaw.Cause, fmt.Sprint("stretched the transfer of task ", task.ID))
-	})
+// blameOnHost returns the flaw in which the verdict blames the host for a task's slow transfer, or "".
+func blameOnHost(u *harness.User, task record.Task) string {
+	for _, flaw := range harness.Ask[action.StatusAnswer](u, "status").Fidelity.Flaws {
+		if strings.Contains(flaw.Cause, fmt.Sprint("stretched the transfer of task ", task.ID)) {
+			return flaw.Cause
+		}
+	}
+	return ""
 }
 
-func TestTheHostsPartInATransfer(t *testing.T) {
+func TestTransfersOnAHostThatStalls(t *testing.T) {
 	u := harness.New(t)
 	// The queue back end stalls when its process does.
 	out := u.Up("native", longRing+"links: {isl: {rate: 500Mbps}}\n", "--name", "ring")
 	run := stateOf(u, "ring")
-	send := func(size string) func() record.Task {
-		return startTask(u, "--from", "sat-0-0", "--to", "sat-0-8", "--size", size, "--compute", "1ms")
-	}
 	// underWay returns once a new transfer has sent its first window.
 	underWay := func(size string) func() record.Task {
-		before := bytesSentOn(u, "sat-0-0", "sat-0-1")
-		wait := send(size)
-		testenv.Eventually(t, "the payload to flow", func() bool { return bytesSentOn(u, "sat-0-0", "sat-0-1") > before+10_000 })
-		return wait
+		return startTransfer(u, "sat-0-0", "sat-0-1", 10_000, "--to", "sat-0-8", "--size", size)
 	}
 
 	t.Run("short stalls do not end slow start", func(t *testing.T) {
@@ -145,26 +144,35 @@ func TestTheHostsPartInATransfer(t *testing.T) {
 		})
 	})
 
-	t.Run("a slow transfer on a lossy link is the network's", func(t *testing.T) {
+	t.Run("a lossy link is not blamed on the host", func(t *testing.T) {
 		u.Do("shape", "sat-0-7", "sat-0-8", "--loss", "5%", "--one-way")
-		task := send("300kB")()
-		u.Do("shape", "sat-0-7", "sat-0-8", "--reset")
-		testenv.Eventually(t, "its cause", func() bool {
-			events, _ := os.ReadFile(filepath.Join(out, "events.jsonl"))
-			return task.Note == "" || strings.Contains(string(events), fmt.Sprintf("task %d had a slow transfer", task.ID))
+		defer u.Do("shape", "sat-0-7", "sat-0-8", "--reset")
+		testenv.Measure(t, func() error {
+			task := finishedTask(u, "--from", "sat-0-0", "--to", "sat-0-8", "--size", "300kB", "--compute", "1ms")
+			if task.Note == "" {
+				return testenv.Mistimed("the losses cost too little time to call for a cause: %+v", task)
+			}
+			testenv.Eventually(t, "its cause", func() bool {
+				events, _ := os.ReadFile(filepath.Join(out, "events.jsonl"))
+				return strings.Contains(string(events), fmt.Sprintf("task %d had a slow transfer", task.ID))
+			})
+			switch blame := blameOnHost(u, task); {
+			case strings.Contains(blame, "stood still"):
+				return testenv.Mistimed("%s", blame)
+			case blame != "":
+				return errors.New(blame)
+			}
+			return nil
 		})
-		if stretched(u, task) {
-			t.Errorf("the host is blamed for %+v", task)
-		}
 	})
 
-	t.Run("a sender that is not run counts against the verdict", func(t *testing.T) {
+	t.Run("a stopped sender counts against the verdict", func(t *testing.T) {
 		wait := underWay("200MB")
-		pause(t, agentsOf(run.ID)["sat-0-0"], 3*time.Second)
+		pause(t, agentOf(t, run, "sat-0-0"), 3*time.Second)
 		task := wait()
 		if !strings.HasPrefix(task.Note, "slow transfer") {
 			t.Fatalf("%+v", task)
 		}
-		testenv.Eventually(t, "the verdict to name the task", func() bool { return stretched(u, task) })
+		testenv.Eventually(t, "the verdict to name the task", func() bool { return blameOnHost(u, task) != "" })
 	})
 }

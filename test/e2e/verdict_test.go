@@ -43,7 +43,5 @@ func TestAStationThatSeesNoSatelliteReachesOnlyTheCentre(t *testing.T) {
 	if got := u.Try("path", "gs-north", "gs-south"); got.Code == 0 || !strings.Contains(got.Stderr, "links.ground.transit") {
 		t.Errorf("the path through the centre: %+v", got)
 	}
-	testenv.Eventually(t, "an echo from the centre", func() bool {
-		return harness.Ask[action.PingAnswer](u, "ping", "gs-north", "mission-center", "--count", "1").Received == 1
-	})
+	testenv.Eventually(t, "an echo from the centre", func() bool { return echoReturns(u, "gs-north", "mission-center") })
 }

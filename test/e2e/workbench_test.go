@@ -4,10 +4,10 @@ package e2e
 
 import (
 	"context"
-	"encoding/json"
 	"io"
 	"net"
 	"net/http"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
@@ -30,22 +30,6 @@ scheduler: local
 duration: 1h
 constellation: {shells: [{pattern: delta, planes: 1, per_plane: 8, altitude: 1200km, inclination: 50}]}
 `
-
-func loggedEvents(t *testing.T, out string) (events []record.Event) {
-	t.Helper()
-	file, err := os.Open(filepath.Join(out, "events.jsonl"))
-	if err != nil {
-		return nil
-	}
-	defer file.Close()
-	for decoder := json.NewDecoder(file); ; {
-		var event record.Event
-		if decoder.Decode(&event) != nil {
-			return events
-		}
-		events = append(events, event)
-	}
-}
 
 func TestWorkbenchOnALiveRun(t *testing.T) {
 	u := harness.New(t)
@@ -87,13 +71,15 @@ func TestWorkbenchOnALiveRun(t *testing.T) {
 		}
 		checkPing(u, "sat-0-0", "sat-0-2", 0.05)
 	}
-	u.Do("pin", "sat-0-0", "sat-0-4", "--via", "sat-0-7")
-	pinned := action.Route{Prefix: harness.Ask[action.NodeAnswer](u, "node", "sat-0-4").Address + "/32", Via: "sat-0-7"}
-	if path := harness.Ask[action.PathAnswer](u, "path", "sat-0-0", "sat-0-4"); path.Hops[1] != pinned.Via {
-		t.Errorf("pinned path: %v", path.Hops)
+	// The two ways to the opposite satellite are equally long. Pin the one that is not taken.
+	firstHop := func() string { return harness.Ask[action.PathAnswer](u, "path", "sat-0-0", "sat-0-4").Hops[1] }
+	via := map[string]string{"sat-0-1": "sat-0-7", "sat-0-7": "sat-0-1"}[firstHop()]
+	u.Do("pin", "sat-0-0", "sat-0-4", "--via", via)
+	if got := firstHop(); got != via {
+		t.Errorf("pinned through %s, the path goes through %s", via, got)
 	}
-	if routes := harness.Ask[action.RoutesAnswer](u, "routes", "sat-0-0").Routes; !slices.ContainsFunc(routes, func(r action.Route) bool { return r.Via == pinned.Via }) {
-		t.Errorf("routes: %+v", routes)
+	if got := kernelNextHop(u, "sat-0-0", "sat-0-4"); got != via {
+		t.Errorf("pinned through %s, the kernel's route goes through %s", via, got)
 	}
 
 	trace := u.Write("trace.csv", "at,from,to,size,compute\n0s,sat-0-0,sat-0-1,10kB,0s\n100ms,sat-0-2,sat-0-3,20kB,10ms\n")
@@ -120,6 +106,17 @@ func TestWorkbenchOnALiveRun(t *testing.T) {
 			t.Errorf("%s is not in the log", name)
 		}
 	}
+}
+
+// kernelNextHop looks a node up in another's routing table, where the longest prefix wins.
+func kernelNextHop(u *harness.User, from, to string) (via string) {
+	address, longest := netip.MustParseAddr(harness.Ask[action.NodeAnswer](u, "node", to).Address), -1
+	for _, route := range harness.Ask[action.RoutesAnswer](u, "routes", from).Routes {
+		if prefix := netip.MustParsePrefix(route.Prefix); prefix.Contains(address) && prefix.Bits() > longest {
+			via, longest = route.Via, prefix.Bits()
+		}
+	}
+	return via
 }
 
 // checkListeners shows that control is for the owner, and the web listener only reads.
@@ -196,33 +193,24 @@ events:
 func TestAHostThatFallsBehindFailsTheFidelityCheck(t *testing.T) {
 	testenv.Root(t)
 	u := harness.New(t)
-	var stdout strings.Builder
-	up := u.Command(t.Context(), "up", u.Write("ring.yaml", ringOfEight+"slot: 100ms\n"), "--runtime", "native", "--out", "out")
-	up.Stdout = &stdout
-	if err := up.Start(); err != nil {
-		t.Fatal(err)
-	}
-	status := func() (status action.StatusAnswer) {
-		_ = json.Unmarshal([]byte(u.Try("status", "--json").Stdout), &status)
-		return status
-	}
+	up := startUp(t, u.Command(t.Context(), "up", u.Write("ring.yaml", ringOfEight+"slot: 100ms\n"), "--runtime", "native", "--out", "out"))
 	send := func(signal os.Signal) {
 		if err := up.Process.Signal(signal); err != nil {
 			t.Fatal(err)
 		}
 	}
-	testenv.Eventually(t, "the run", func() bool { return status().State == action.Running })
+	up.awaitRunning(t, u)
 	send(syscall.SIGSTOP)
 	time.Sleep(time.Second)
 	send(syscall.SIGCONT)
-	testenv.Eventually(t, "overruns", func() bool { return status().Fidelity.SlotOverruns >= 5 })
+	testenv.Eventually(t, "overruns", func() bool { return harness.Ask[action.StatusAnswer](u, "status").Fidelity.SlotOverruns >= 5 })
 	send(os.Interrupt)
-	if err := up.Wait(); err != nil {
-		t.Fatal(err)
+	if code := up.wait(t); code != 0 {
+		t.Fatalf("exit code %d:\n%s", code, &up.output)
 	}
 	summary, err := results.ReadSummary(filepath.Join(u.Dir, "out"))
-	if err != nil || summary.Fidelity.OK || summary.State != results.Interrupted || !strings.Contains(stdout.String(), "slots overran") {
-		t.Errorf("%+v, %v\n%s", summary, err, &stdout)
+	if err != nil || summary.Fidelity.OK || summary.State != results.Interrupted || !strings.Contains(up.output.String(), "slots overran") {
+		t.Errorf("%+v, %v\n%s", summary, err, &up.output)
 	}
 	if again := u.Try("up", "ring.yaml", "--out", "out", "--detach"); again.Code != 2 || !strings.Contains(again.Stderr, "never overwritten") {
 		t.Errorf("a second run into the same folder: %+v", again)

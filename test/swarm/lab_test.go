@@ -58,7 +58,7 @@ func newLab(t testing.TB, hosts int) *lab {
 	l := &lab{dir: filepath.Join(dir, "lab")}
 	// Registered first, this runs after the user's own `down`.
 	t.Cleanup(func() {
-		if _, err := l.try("down"); err != nil {
+		if _, err := l.tryScript("down"); err != nil {
 			t.Error(err)
 		}
 		os.Remove(dir)
@@ -68,7 +68,8 @@ func newLab(t testing.TB, hosts int) *lab {
 	return l
 }
 
-func (l *lab) try(args ...string) (string, error) {
+// tryScript runs scripts/swarm-lab, and returns its stdout.
+func (l *lab) tryScript(args ...string) (string, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Minute)
 	defer cancel()
 	var stdout, stderr bytes.Buffer
@@ -81,9 +82,10 @@ func (l *lab) try(args ...string) (string, error) {
 	return strings.TrimSpace(stdout.String()), nil
 }
 
+// script is tryScript for a step that must succeed.
 func (l *lab) script(args ...string) string {
 	l.T.Helper()
-	out, err := l.try(args...)
+	out, err := l.tryScript(args...)
 	if err != nil {
 		l.T.Fatal(err)
 	}
@@ -93,7 +95,7 @@ func (l *lab) script(args ...string) string {
 // up runs `testbed up --swarm` on the manager, and returns the result folder.
 func (l *lab) up(scenario string, flags ...string) (string, error) {
 	out := filepath.Join(l.T.TempDir(), "out")
-	_, err := l.try(append([]string{"run", harness.Binary(), "up", scenario, "--swarm", "--out", out}, flags...)...)
+	_, err := l.tryScript(append([]string{"run", harness.Binary(), "up", scenario, "--swarm", "--out", out}, flags...)...)
 	return out, err
 }
 

@@ -13,10 +13,10 @@ import (
 	"github.com/phoenix-testbed/testbed/test/harness"
 )
 
-// splitAndMerge sends GSO packets over an underlay that carries only single
+// sendSplitPackets sends GSO packets over an underlay that carries only single
 // frames, so the two ends of a tunnel see different packets. They are too few
-// to fill any of the kernel's queues.
-func splitAndMerge(l *lab) {
+// to fill any of the kernel's queues, so loseOnTheUnderlay must later find no loss counted.
+func sendSplitPackets(l *lab) {
 	l.script("run", "ip", "link", "set", "eth0", "gso_max_segs", "1")
 	hops := harness.Ask[action.PathAnswer](l.User, "path", near, far).Hops
 	shapeAll := func(flags ...string) {

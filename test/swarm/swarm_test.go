@@ -42,7 +42,7 @@ func TestTwoHosts(t *testing.T) {
 		t.Fatalf("%s is on %q, and %s on %q", near, a.Host, far, b.Host)
 	}
 	t.Log("packets that are split and merged between the hosts")
-	splitAndMerge(l)
+	sendSplitPackets(l)
 	t.Log("against one host")
 	compareWithOneHost(t, l)
 	t.Log("commands on the other host")
