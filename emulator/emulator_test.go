@@ -26,7 +26,7 @@ func TestMain(m *testing.M) {
 	if code, wasNode := emulator.RunNode(); wasNode {
 		os.Exit(code)
 	}
-	os.Exit(m.Run())
+	os.Exit(runWithExamples(m))
 }
 
 const ring = `
