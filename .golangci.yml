@@ -46,6 +46,8 @@ linters:
           deny: [*cli, *emulator, *sim, *host, *run, *output, *node]
         scenario:
           files: ["**/internal/scenario/**", "!**/internal/scenario/importers/**", "!$test"]
+          list-mode: lax
+          allow: [github.com/phoenix-testbed/testbed/internal/model/orbit] # a scenario holds orbital elements
           deny:
             - *cli
             - *emulator
@@ -75,7 +77,7 @@ linters:
           files: ["**/internal/satellite/**", "!$test"]
           deny: [*cli, *emulator, *sim, *host, *run, *output, *node, *model, *scenario]
         foundations:
-          files: ["**/internal/{clock,record,testenv,textfile,units,version}/**", "**/linkshaper/*.go", "**/phoenix/*.go", "!$test"]
+          files: ["**/internal/{clock,model/orbit,record,testenv,textfile,units,version}/**", "**/linkshaper/*.go", "**/phoenix/*.go", "!$test"]
           deny: [*cli, *emulator, *sim, *host, *run, *output, *node, *model, *scenario, *satellite]
 formatters:
   enable:

@@ -11,7 +11,7 @@ import (
 
 	"github.com/phoenix-testbed/testbed/internal/host/worker"
 	"github.com/phoenix-testbed/testbed/internal/record"
-	"github.com/phoenix-testbed/testbed/internal/run/fidelity"
+	"github.com/phoenix-testbed/testbed/internal/run/tasklog"
 )
 
 const (
@@ -27,9 +27,8 @@ type hostReport struct {
 	err  error
 }
 
-// collect files the hosts' reports until there are no more. It alone gives
-// rows to the results, whose errors are sticky and so surface at a checkpoint.
-// An error stops the run.
+// collect files the hosts' reports until there are no more. The results keep
+// their first error, which surfaces at a checkpoint and stops the run.
 func (r *Run) collect(reports <-chan hostReport) (failure error) {
 	ticker := time.NewTicker(checkpointEvery)
 	defer ticker.Stop()
@@ -45,10 +44,10 @@ func (r *Run) collect(reports <-chan hostReport) (failure error) {
 			if report.err != nil {
 				err = r.loseHost(report.host, report.err)
 			}
-			if report.Slot != nil {
-				slots.add(*report.Slot)
+			for _, sample := range report.Samples {
+				r.takeSample(sample, slots)
 			}
-			r.take(report)
+			r.takeNews(report)
 			r.fileSlots(slots.take(r.livingHosts()))
 		case <-ticker.C:
 			err = r.checkpoint()
@@ -60,22 +59,30 @@ func (r *Run) collect(reports <-chan hostReport) (failure error) {
 	}
 }
 
-func (r *Run) take(report hostReport) {
-	defer r.transfers.hear(report.host, report.Report)
-	for _, step := range report.Tasks {
-		r.accounts.Lock()
-		row, final := r.ledger.Add(step)
-		r.accounts.Unlock()
-		if final {
-			r.file(row)
-		}
+// takeSample writes a sample to the results. Only the kinds that the run itself reads are named here.
+func (r *Run) takeSample(sample record.Sample, slots slotMerger) {
+	switch sample := sample.(type) {
+	case record.TaskEvent:
+		r.logSteps(sample)
+		r.transfers.hearStep(sample)
+		return
+	case record.Slot:
+		slots.add(sample)
+		return
+	case record.Battery:
+		r.mu.Lock()
+		r.batteries[sample.Node] = sample
+		r.mu.Unlock()
+	case record.Probe:
+		r.mu.Lock()
+		r.judge.Probe(sample)
+		r.mu.Unlock()
 	}
-	if len(report.Batteries) > 0 {
-		_ = r.results.Battery(report.Batteries...)
-	}
-	for _, probe := range report.Probes {
-		_ = r.results.Probe(probe)
-	}
+	_ = r.results.Add(sample)
+}
+
+func (r *Run) takeNews(report hostReport) {
+	r.transfers.hearStalls(report.host, report.Stalls)
 	for _, flaw := range report.Flaws {
 		flaw.Cause = r.onHost(report.host, flaw.Cause)
 		r.flaw(flaw)
@@ -86,37 +93,16 @@ func (r *Run) take(report hostReport) {
 	for _, node := range report.Lost {
 		r.loseAgent(node)
 	}
-
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for _, battery := range report.Batteries {
-		r.batteries[battery.Node] = battery
-	}
-	for _, probe := range report.Probes {
-		r.judge.Probe(probe)
-	}
 	if report.Health != nil {
-		r.judge.Health(report.host, *report.Health)
-	}
-}
-
-// file writes final rows, and hands each to whoever waits for it.
-func (r *Run) file(rows ...record.Task) {
-	for _, row := range rows {
-		row.Note = cmp.Or(row.Note, fidelity.SlowTransfer(row))
-		_ = r.results.Task(row)
 		r.mu.Lock()
-		if waiter, ok := r.waiters[row.ID]; ok {
-			waiter <- row
-			delete(r.waiters, row.ID)
-		}
-		r.mu.Unlock()
+		defer r.mu.Unlock()
+		r.judge.Health(report.host, *report.Health)
 	}
 }
 
 func (r *Run) fileSlots(slots []record.Slot) {
 	for _, slot := range slots {
-		_ = r.results.Slot(slot)
+		_ = r.results.Add(slot)
 		r.mu.Lock()
 		r.slot = slot
 		r.judge.Slot(slot)
@@ -126,12 +112,9 @@ func (r *Run) fileSlots(slots []record.Slot) {
 
 func (r *Run) checkpoint() error {
 	now := r.now()
-	r.accounts.Lock()
-	overdue, open := r.ledger.Sweep(now), r.ledger.Open(now)
-	r.accounts.Unlock()
-	r.file(overdue...)
+	r.updateLog(func(log *tasklog.Log) []record.Task { return log.Sweep(now) })
 	r.constellation.Forget(now - time.Minute)
-	return r.results.Checkpoint(now, open, r.verdict())
+	return r.results.Checkpoint(now, r.tasks.open(now), r.verdict())
 }
 
 // announce tells the user something that the run found, and logs it.

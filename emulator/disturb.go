@@ -21,7 +21,7 @@ func (r *Run) disturb(request action.Disturbance) (action.Answer, error) {
 	for i := 0; err == nil && i < len(changes); i++ {
 		err = r.apply(changes[i])
 	}
-	return action.Applied{TimeS: r.now().Seconds(), Nodes: r.names(change.Nodes)}, err
+	return action.Applied{TimeS: r.now().Seconds(), Nodes: r.constellation.Names(change.Nodes)}, err
 }
 
 // sparingLost returns what a change means, given that a node with no agent cannot recover.
@@ -30,7 +30,7 @@ func (r *Run) sparingLost(change topology.Change) ([]topology.Change, error) {
 	defer r.mu.Unlock()
 	lost := func(id topology.NodeID) bool { return r.lostNodes[id] }
 	if i := slices.IndexFunc(change.Nodes, lost); i >= 0 && change.Op == topology.RecoverNodes {
-		return nil, fmt.Errorf("%s cannot recover, because its agent or its host is gone", r.constellation.Nodes[change.Nodes[i]].Name)
+		return nil, fmt.Errorf("%s cannot recover, because its agent or its host is gone", r.constellation.Name(change.Nodes[i]))
 	}
 	if change.Op != topology.RecoverAll || len(r.lostNodes) == 0 {
 		return []topology.Change{change}, nil
@@ -55,9 +55,9 @@ func (r *Run) apply(change topology.Change) error {
 	r.mu.Unlock()
 	now := r.now()
 	r.transfers.disturbed(now)
-	r.accounts.Lock()
-	r.ledger.Reroute(now, r.snapshot(now))
-	r.accounts.Unlock()
+	r.tasks.mu.Lock()
+	r.tasks.log.Reroute(now, r.snapshot(now))
+	r.tasks.mu.Unlock()
 	err := r.eachHost(func(_ int, host worker.Host) error { return host.Disturb(r.ctx, change) })
 	if err != nil && r.ctx.Err() == nil && r.now() < r.scenario.Duration {
 		r.flaw(record.Flaw{Cause: fmt.Sprintf("%s did not reach the network: %v", change.Op, err), Advice: "mend the cause, and run again"})

@@ -56,7 +56,7 @@ func (r *Run) locate(name string) (worker.Host, string, error) {
 	if err != nil {
 		return nil, "", err
 	}
-	name, host := r.constellation.Nodes[id].Name, r.ownerOf(id)
+	name, host := r.constellation.Name(id), r.ownerOf(id)
 	if r.isLost(host) {
 		return nil, "", fmt.Errorf("%s is on host %s, which was lost", name, r.info.Hosts[host])
 	}
@@ -130,14 +130,14 @@ func (r *Run) loseAgent(name string) {
 
 // loseNodes fails nodes for good, and with them the tasks that they hold.
 func (r *Run) loseNodes(ids []topology.NodeID) {
-	r.accounts.Lock()
+	r.tasks.mu.Lock()
 	r.mu.Lock()
 	for _, id := range ids {
 		r.lostNodes[id] = true
-		r.ledger.Lose(r.constellation.Nodes[id].Name, r.now())
+		r.tasks.log.Lose(r.constellation.Name(id), r.now())
 	}
 	r.mu.Unlock()
-	r.accounts.Unlock()
+	r.tasks.mu.Unlock()
 	r.background(func() {
 		// A failure is noted as a flaw, and there is nobody else to tell.
 		_ = r.apply(topology.Change{Op: topology.FailNodes, Nodes: ids})

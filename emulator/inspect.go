@@ -28,12 +28,12 @@ func (r *Run) status() action.StatusAnswer {
 	}
 	now := r.now()
 	snapshot := r.snapshot(now)
-	answer.TimeS, answer.Links, answer.Failed = now.Seconds(), len(snapshot.Links), r.names(snapshot.Conditions.FailedNodes())
+	answer.TimeS, answer.Links, answer.Failed = now.Seconds(), len(snapshot.Links), r.constellation.Names(snapshot.Conditions.FailedNodes())
 	answer.Runtime, answer.Hosts = r.info.Runtime, r.info.Hosts
 	for _, host := range lostHosts {
 		answer.LostHosts = append(answer.LostHosts, r.info.Hosts[host])
 	}
-	ended, open := r.results.Summary().Tasks, len(r.openTasks(now))
+	ended, open := r.results.Summary().Tasks, len(r.tasks.open(now))
 	answer.Tasks = action.TaskCounts{Created: ended.Created + open, OnTime: ended.OnTime, Late: ended.Late, Failed: ended.Failed, Pending: ended.Pending + open}
 	return answer
 }
@@ -48,11 +48,7 @@ func (r *Run) inspect(ctx context.Context, node string) (worker.NodeState, error
 
 func (r *Run) routes(ctx context.Context, request *action.Routes) (action.Answer, error) {
 	state, err := r.inspect(ctx, request.Node)
-	answer := action.RoutesAnswer{Routes: []action.Route{}}
-	for _, route := range state.Routes {
-		answer.Routes = append(answer.Routes, action.Route(route))
-	}
-	return answer, err
+	return action.RoutesAnswer{Routes: append([]action.Route{}, state.Routes...)}, err
 }
 
 func (r *Run) node(ctx context.Context, request *action.Node) (action.Answer, error) {
@@ -70,9 +66,7 @@ func (r *Run) node(ctx context.Context, request *action.Node) (action.Answer, er
 	if state.Battery != nil {
 		answer.Battery = &action.Battery{DoDPct: state.Battery.DoDPct, PeakDoDPct: state.Battery.PeakDoDPct}
 	}
-	for _, task := range state.Queue {
-		answer.Queue = append(answer.Queue, action.Queued(task))
-	}
+	answer.Queue = append(answer.Queue, state.Queue...)
 	for _, link := range state.Links {
 		if i := slices.IndexFunc(answer.Neighbors, func(n action.Neighbor) bool { return n.Name == link.Peer }); i >= 0 {
 			n := &answer.Neighbors[i]
@@ -100,14 +94,14 @@ func (r *Run) modelNode(snapshot *topology.Snapshot, node topology.Node) action.
 	for _, link := range snapshot.LinksOf(node.ID) {
 		shape := link.From(node.ID)
 		answer.Neighbors = append(answer.Neighbors, action.Neighbor{
-			Name: r.constellation.Nodes[link.Other(node.ID)].Name, Kind: string(link.Kind),
+			Name: r.constellation.Name(link.Other(node.ID)), Kind: string(link.Kind),
 			DistanceKm: link.DistanceKm, DelayMs: record.Milliseconds(shape.Delay), RateBps: shape.Rate,
 		})
 	}
 	for _, seen := range snapshot.Visible(node.ID) {
 		other := topology.Key(seen.Satellite, seen.Station).Other(node.ID)
 		answer.Visible = append(answer.Visible, action.Sighting{
-			Name: r.constellation.Nodes[other].Name, ElevationDeg: seen.ElevationDeg, AzimuthDeg: seen.AzimuthDeg, DistanceKm: seen.RangeKm,
+			Name: r.constellation.Name(other), ElevationDeg: seen.ElevationDeg, AzimuthDeg: seen.AzimuthDeg, DistanceKm: seen.RangeKm,
 		})
 	}
 	return answer

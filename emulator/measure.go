@@ -67,5 +67,5 @@ func (r *Run) locatePair(pair action.Pair) (worker.Host, action.Pair, error) {
 		return nil, pair, err
 	}
 	host, from, err := r.locate(pair.From)
-	return host, action.Pair{From: from, To: r.constellation.Nodes[to].Name}, err
+	return host, action.Pair{From: from, To: r.constellation.Name(to)}, err
 }

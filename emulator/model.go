@@ -12,7 +12,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/run/action"
 )
 
-// snapshot returns the sky of the slot that holds a time, under the present conditions.
+// snapshot returns that of the slot that holds a time, under the present conditions.
 func (r *Run) snapshot(at time.Duration) *topology.Snapshot {
 	at = max(min(at, r.scenario.Duration-1), 0).Truncate(r.scenario.Slot)
 	r.mu.Lock()
@@ -23,7 +23,7 @@ func (r *Run) snapshot(at time.Duration) *topology.Snapshot {
 	return r.current
 }
 
-// modelRoute is the ledger's Router.
+// modelRoute is the task log's Router.
 func (r *Run) modelRoute(from, to string, at time.Duration) routing.Route {
 	route, _ := r.route(action.Pair{From: from, To: to}, at) // with none, it has no hops
 	return route
@@ -42,7 +42,7 @@ func (r *Run) path(request *action.Path) (action.Answer, error) {
 	if err != nil {
 		return nil, err
 	}
-	return action.PathAnswer{Hops: r.names(route.Hops), DelayMs: record.Milliseconds(route.Delay), RateBps: route.Rate}, nil
+	return action.PathAnswer{Hops: r.constellation.Names(route.Hops), DelayMs: record.Milliseconds(route.Delay), RateBps: route.Rate}, nil
 }
 
 func (r *Run) distance(request *action.Distance) (action.Answer, error) {
@@ -53,17 +53,9 @@ func (r *Run) distance(request *action.Distance) (action.Answer, error) {
 	snapshot := r.snapshot(r.now())
 	for _, id := range []topology.NodeID{from, to} {
 		if !snapshot.Placed(id) {
-			return nil, fmt.Errorf("%s has no position", r.constellation.Nodes[id].Name)
+			return nil, fmt.Errorf("%s has no position", r.constellation.Name(id))
 		}
 	}
 	_, linked := snapshot.Link(from, to)
 	return action.DistanceAnswer{DistanceKm: snapshot.Positions[from].Distance(snapshot.Positions[to]), Linked: linked}, nil
-}
-
-func (r *Run) names(ids []topology.NodeID) []string {
-	names := make([]string, len(ids))
-	for i, id := range ids {
-		names[i] = r.constellation.Nodes[id].Name
-	}
-	return names
 }

@@ -49,6 +49,7 @@ type Run struct {
 	err     error          // set before done is closed
 
 	disturbing sync.Mutex // gives every host the changes in one order
+	tasks      taskState
 	transfers  *transferWatch
 
 	mu         sync.Mutex // guards the rest; never held while waiting for a host
@@ -61,11 +62,6 @@ type Run struct {
 	batteries  map[string]record.Battery
 	slot       record.Slot
 	judge      *fidelity.Judge
-	nextTask   uint64
-	waiters    map[uint64]chan record.Task
-
-	accounts sync.Mutex // guards ledger; taken before mu
-	ledger   *tasklog.Ledger
 }
 
 func newRun(options Options) (*Run, error) {
@@ -87,12 +83,11 @@ func newRun(options Options) (*Run, error) {
 		settled: make(chan struct{}), done: make(chan struct{}),
 		state:     action.Starting,
 		lostHosts: map[int]bool{}, lostNodes: map[topology.NodeID]bool{},
-		batteries: map[string]record.Battery{}, waiters: map[uint64]chan record.Task{},
-		judge:    fidelity.New(sc.Slot, sc.Dilation),
-		nextTask: record.FirstInjectedID,
+		batteries: map[string]record.Battery{},
+		judge:     fidelity.New(sc.Slot, sc.Dilation),
 	}
 	r.transfers = newTransferWatch(r)
-	r.ledger = tasklog.New(r.modelRoute, r.transfers)
+	r.tasks = taskState{log: tasklog.New(r.modelRoute, r.transfers), nextID: record.FirstInjectedID, waiters: map[uint64]chan record.Task{}}
 	if r.events, err = decodeEvents(constellation); err != nil {
 		return nil, err
 	}
@@ -157,10 +152,7 @@ func (r *Run) hold(running chan<- struct{}) (time.Duration, error) {
 func (r *Run) finish(at time.Duration, cause error) error {
 	r.stop()
 	r.setState(action.Stopping)
-	r.accounts.Lock()
-	unfinished := r.ledger.Close(at)
-	r.accounts.Unlock()
-	r.file(unfinished...)
+	r.updateLog(func(log *tasklog.Log) []record.Task { return log.Close(at) })
 	close(r.settled)
 	r.actions.Wait()
 	r.transfers.work.Wait()

@@ -14,7 +14,6 @@ import (
 
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/output/web"
-	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/run/api"
 )
 
@@ -56,7 +55,7 @@ func (r *Run) serveWeb() {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	s.stopWeb = cancel
-	handler := web.Handler(spectacle{r}, api.ReadOnlyHandler(caller{r, fromWeb}))
+	handler := web.Handler(mapSource{r}, api.ReadOnlyHandler(caller{r, fromWeb}))
 	s.serving.Go(func() {
 		if err := web.Serve(ctx, s.web, handler); err != nil {
 			r.warn(fmt.Sprint("the map is no longer served: ", err))
@@ -84,18 +83,18 @@ func (s *servers) close() {
 	}
 }
 
-// spectacle is the run as a web.Source.
-type spectacle struct{ run *Run }
+// mapSource is the run as a web.Source.
+type mapSource struct{ run *Run }
 
-func (s spectacle) Constellation() *topology.Constellation { return s.run.constellation }
+func (s mapSource) Constellation() *topology.Constellation { return s.run.constellation }
 
-func (s spectacle) Live() web.Live {
+func (s mapSource) Live() web.Live {
 	r := s.run
 	now := r.now()
 	snapshot := r.snapshot(now)
 	live := web.Live{
 		At: now, Snapshot: snapshot,
-		Open: r.openTasks(now), Summary: r.results.Summary(), Fidelity: r.verdict(),
+		Open: r.tasks.open(now), Summary: r.results.Summary(), Fidelity: r.verdict(),
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -103,7 +102,7 @@ func (s spectacle) Live() web.Live {
 	return live
 }
 
-func (s spectacle) Traffic(ctx context.Context) ([]web.Traffic, error) {
+func (s mapSource) Traffic(ctx context.Context) ([]web.Traffic, error) {
 	r := s.run
 	if err := r.enter(); err != nil {
 		return nil, err
@@ -115,10 +114,4 @@ func (s spectacle) Traffic(ctx context.Context) ([]web.Traffic, error) {
 		traffic = append(traffic, web.Traffic(link))
 	}
 	return traffic, err
-}
-
-func (r *Run) openTasks(now time.Duration) []record.Task {
-	r.accounts.Lock()
-	defer r.accounts.Unlock()
-	return r.ledger.Open(now)
 }

@@ -127,7 +127,7 @@ func (r *Run) captureToFile(ctx context.Context, request *action.Capture) (actio
 		return nil, errors.New("only the command can stream a capture; give write a file, or leave it out")
 	case "":
 		id, _ := r.constellation.Lookup(request.Node) // checked already
-		file, err = os.CreateTemp(r.results.Dir(), fmt.Sprintf("capture-%s-%.0fs-*.pcapng", r.constellation.Nodes[id].Name, r.now().Seconds()))
+		file, err = os.CreateTemp(r.results.Dir(), fmt.Sprintf("capture-%s-%.0fs-*.pcapng", r.constellation.Name(id), r.now().Seconds()))
 		if err == nil {
 			err = file.Chmod(0o644)
 		}

@@ -9,7 +9,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/host/worker"
 	"github.com/phoenix-testbed/testbed/internal/model/routing"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/record"
@@ -77,16 +76,18 @@ func (w *transferWatch) Ended(task record.Task) {
 	w.work.Go(func() { w.explain(task, t) })
 }
 
-// hear takes what a host reports of its stalls and its senders' losses.
-func (w *transferWatch) hear(host int, report worker.Report) {
+func (w *transferWatch) hearStalls(host int, more []topology.Span) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	stalls := append(w.stalls[host], report.Stalls...)
+	stalls := append(w.stalls[host], more...)
 	w.stalls[host] = stalls[max(len(stalls)-keptStalls, 0):]
-	for _, step := range report.Tasks {
-		if t := w.open[step.ID]; t != nil && step.Step == record.StepDropped {
-			t.dropped = true
-		}
+}
+
+func (w *transferWatch) hearStep(step record.TaskEvent) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if t := w.open[step.ID]; t != nil && step.Step == record.StepDropped {
+		t.dropped = true
 	}
 }
 
@@ -154,7 +155,7 @@ func (w *transferWatch) declared(route routing.Route, during topology.Span) stri
 	case r.info.CongestionControl != "cubic" && r.info.CongestionControl != "reno":
 		return "the prediction is for cubic and reno, and TCP uses " + r.info.CongestionControl
 	}
-	for _, name := range r.names([]topology.NodeID{from, to}) {
+	for _, name := range r.constellation.Names([]topology.NodeID{from, to}) {
 		if settings := sc.NodeSettings(name); settings.CPUs > 0 || settings.Device != "" {
 			return name + " has a CPU limit, or is a device"
 		}

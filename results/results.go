@@ -76,7 +76,7 @@ type Battery struct {
 
 // Batteries yields the rows of battery.csv.
 func (f *Folder) Batteries() iter.Seq2[Battery, error] {
-	return rows(f, (*results.Results).Batteries, func(b record.Battery) Battery {
+	return rows(f, results.Read, func(b record.Battery) Battery {
 		return Battery{At: b.At, Node: b.Node, DoDPct: b.DoDPct, Queue: b.Queue}
 	})
 }
@@ -94,7 +94,7 @@ type Slot struct {
 // Slots yields the rows of slots.csv.
 func (f *Folder) Slots() iter.Seq2[Slot, error] {
 	emulated := f.files.Summary.Run.Mode == results.Emulated
-	return rows(f, (*results.Results).Slots, func(s record.Slot) Slot {
+	return rows(f, results.Read, func(s record.Slot) Slot {
 		return Slot{At: s.At, Links: s.Links, Apply: known(s.Apply, emulated), Late: known(s.Late, emulated)}
 	})
 }
@@ -110,7 +110,7 @@ type Probe struct {
 
 // Probes yields the rows of probes.csv. A simulation has none.
 func (f *Folder) Probes() iter.Seq2[Probe, error] {
-	return rows(f, (*results.Results).Probes, func(p record.Probe) Probe {
+	return rows(f, results.Read, func(p record.Probe) Probe {
 		return Probe{At: p.At, From: p.From, To: p.To, Hops: p.Hops, RTT: known(p.Measured.Value, p.Measured.Known), ExpectedRTT: p.Expected}
 	})
 }

@@ -5,26 +5,6 @@ import (
 	"time"
 )
 
-// Slot is one row of slots.csv. Apply and Late are wall time.
-type Slot struct {
-	At    time.Duration
-	Links int
-	Apply time.Duration // how long the change took to reach the kernel
-	Late  time.Duration // how long after the slot's start the change began
-}
-
-// Battery is the state of one satellite's battery. The peak and the totals
-// cover the run so far, without its warm-up.
-type Battery struct {
-	Node       string
-	At         time.Duration
-	DoDPct     float64
-	PeakDoDPct float64
-	Sunlit     time.Duration // time in sunlight
-	Empty      time.Duration // time with nothing left
-	Queue      int           // tasks waiting or running
-}
-
 // Event is one action carried out on a run.
 type Event struct {
 	At     Time            `json:"time_s"`
@@ -33,15 +13,6 @@ type Event struct {
 	Args   json.RawMessage `json:"args,omitempty"`
 	Result json.RawMessage `json:"result,omitempty"`
 	Error  string          `json:"error,omitempty"`
-}
-
-// Probe compares one measured round trip with the model's.
-type Probe struct {
-	At       time.Duration
-	From, To string
-	Hops     int
-	Expected time.Duration
-	Measured Time // unknown if no echo came back
 }
 
 // Flaw is a reason not to trust a run's numbers.

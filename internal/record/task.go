@@ -69,7 +69,7 @@ type Step uint8
 
 // The steps, with the node that reports each.
 const (
-	StepCreated   Step = iota + 1 // the worker, as it hands the task to its source
+	StepCreated   Step = iota + 1 // the host, as it hands the task to its source
 	StepDecided                   // the source; again if it chooses another destination
 	StepSending                   // the source, at the first byte to this destination
 	StepResumed                   // the source, after a broken connection
@@ -97,4 +97,9 @@ type TaskEvent struct {
 	Destination string   // StepDecided, StepSending
 	Sunlit      bool     // StepComputing
 	Note        string   // StepFailed
+}
+
+// Failure returns the step that gives the task up at the same place and time.
+func (e TaskEvent) Failure(cause error) TaskEvent {
+	return TaskEvent{ID: e.ID, Step: StepFailed, Node: e.Node, At: e.At, Note: cause.Error()}
 }

@@ -44,7 +44,7 @@ type Config struct {
 	SizePackets func(node topology.NodeID, slowestBps int64) error
 
 	// These are called from many goroutines, and must return quickly.
-	OnTask   func(record.TaskEvent)
+	OnSample func(record.Sample)
 	OnLost   func(node string) // an agent that was ready has gone
 	OnNotice func(text string) // for the user
 }
@@ -226,7 +226,7 @@ func (h *Hub) now() time.Duration {
 	}
 }
 
-// Stop ends the work on tasks. OnTask has had their last steps when it returns.
+// Stop ends the work on tasks. OnSample has had their last steps when it returns.
 func (h *Hub) Stop(ctx context.Context) error {
 	var calls errgroup.Group
 	calls.SetLimit(64)

@@ -4,52 +4,31 @@ package hub
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/model/routing"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/node/wire"
+	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 	"github.com/phoenix-testbed/testbed/internal/units"
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
-// Task is a task for Inject.
-type Task struct {
-	ID                uint64
-	From              topology.NodeID
-	To                *topology.NodeID // nil leaves it to the scheduler
-	Created, Deadline time.Duration    // points in time
-	Size, ResultSize  units.Bytes      // as sent
-	Compute           time.Duration
-	File              string   // a path in the source whose Size bytes are the payload; else it is generated
-	Command           []string // run on the payload in place of waiting for Compute
-}
-
-// Inject hands a task to its source without waiting. The caller reports its creation.
-func (h *Hub) Inject(task Task) error {
-	link, err := h.reach(task.From)
+// Inject reports a task's creation, and hands it to its source without waiting.
+// If that agent cannot take it, the task is reported as failed.
+func (h *Hub) Inject(task record.Request) {
+	source := topology.NodeID(task.Source)
+	created := task.Creation(h.config.Constellation.Name(source))
+	h.config.OnSample(created)
+	link, err := h.reach(source)
 	if err != nil {
-		return err
-	}
-	to := phoenix.Nobody
-	if task.To != nil {
-		to = phoenix.Node(*task.To)
-	}
-	if link.battery == nil && (task.To == nil || *task.To == task.From) {
-		return fmt.Errorf("%s is not a satellite, so it can neither schedule nor process a task; name another node as the destination", link.node.Name)
+		h.config.OnSample(created.Failure(err))
+		return
 	}
 	link.active.Store(true)
-	link.conn.Load().Send(&wire.Inject{To: to, File: task.File, Task: wire.Task{
-		Task: phoenix.Task{
-			ID: task.ID, Source: phoenix.Node(task.From), SizeBytes: int64(task.Size),
-			Created: task.Created, Compute: task.Compute, Deadline: task.Deadline,
-		},
-		ResultBytes: int64(task.ResultSize),
-		Command:     task.Command,
-	}})
-	return nil
+	link.conn.Load().Send(&wire.Inject{Task: task})
 }
 
 // SetConditions takes the sum of the disturbances after each change. It fails
@@ -82,9 +61,7 @@ func (h *Hub) patience(from, to topology.NodeID) time.Duration {
 	wait := 2 * time.Second
 	if snapshot := h.config.Snapshot(); snapshot != nil {
 		// A link may have been given any delay. With no route there is none to allow for.
-		finder := routing.NewFinder(snapshot)
-		there, _ := finder.Path(from, to)
-		back, _ := finder.Path(to, from)
+		there, back, _ := routing.NewFinder(snapshot).RoundTrip(from, to)
 		wait += 2 * (there.Delay + back.Delay)
 	}
 	return h.pace.Wall(wait)
@@ -114,16 +91,8 @@ func (h *Hub) Perf(ctx context.Context, from, to topology.NodeID, duration time.
 	return units.Rate(float64(goodput.Bytes) * 8 / h.pace.Scenario(goodput.Elapsed).Seconds()), nil
 }
 
-// Queued is a task at a satellite's processor, with its real or planned start.
-type Queued struct {
-	ID              uint64
-	Source          string
-	Start, Deadline time.Duration
-	Running         bool
-}
-
 // Queue lists the tasks at a node's processor in the order in which they run.
-func (h *Hub) Queue(ctx context.Context, id topology.NodeID) ([]Queued, error) {
+func (h *Hub) Queue(ctx context.Context, id topology.NodeID) ([]action.Queued, error) {
 	if link := h.links[id]; link != nil && (!link.briefed.Load() || link.lost.Load()) {
 		return nil, nil
 	}
@@ -131,9 +100,9 @@ func (h *Hub) Queue(ctx context.Context, id topology.NodeID) ([]Queued, error) {
 	if err != nil {
 		return nil, err
 	}
-	tasks := make([]Queued, len(queue.Tasks))
+	tasks := make([]action.Queued, len(queue.Tasks))
 	for i, q := range queue.Tasks {
-		tasks[i] = Queued{ID: q.Task.ID, Start: q.Start, Deadline: q.Task.Deadline, Running: q.Running}
+		tasks[i] = action.Queued{ID: q.Task.ID, Start: record.At(q.Start), Deadline: record.At(q.Task.Deadline)}
 		if source, err := h.lookup(&wire.Lookup{Nodes: []phoenix.Node{q.Task.Source}}); err == nil {
 			tasks[i].Source = source.Peers[0].Name
 		}

@@ -13,7 +13,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/model/forecast"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/node/wire"
-	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
@@ -77,12 +76,11 @@ func (s *session) Notice(m wire.Message) {
 		if link.conn.CompareAndSwap(nil, s.conn) {
 			h.joined <- nil
 		}
-	case *wire.Event:
-		if !h.stopped.Load() {
-			h.config.OnTask(record.TaskEvent{
-				ID: m.ID, Step: m.Step, Node: link.node.Name, At: m.At,
-				Decision: m.Decision, Destination: m.Destination, Sunlit: m.Sunlit, Note: m.Note,
-			})
+	case *wire.Samples:
+		for _, sample := range m.Samples {
+			if !h.stopped.Load() {
+				h.config.OnSample(sample)
+			}
 		}
 	case *wire.Load:
 		if link.battery != nil {

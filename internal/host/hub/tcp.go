@@ -26,8 +26,7 @@ type paths struct {
 	mu           sync.Mutex
 	disturbances int
 	disturbed    chan struct{} // closed by the next; made on demand
-	snapshot     *topology.Snapshot
-	finder       *routing.Finder // through snapshot
+	finder       routing.Finder
 }
 
 func (p *paths) disturb() {
@@ -97,15 +96,11 @@ func (h *Hub) path(ctx context.Context, link *link, m *wire.AskPath) (*wire.Path
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	snapshot := h.config.Snapshot()
-	to := slices.IndexFunc(h.config.Constellation.Nodes, func(node topology.Node) bool { return node.Addr == m.To })
-	if snapshot == nil || to < 0 {
+	to, err := h.config.Constellation.Lookup(m.To.String())
+	if snapshot == nil || err != nil {
 		return nil, errors.New("the network is not up yet, or has no such address")
 	}
-	if p.snapshot != snapshot {
-		p.snapshot, p.finder = snapshot, routing.NewFinder(snapshot)
-	}
-	there, errThere := p.finder.Path(from, topology.NodeID(to))
-	back, errBack := p.finder.Path(topology.NodeID(to), from)
+	there, back, noRoute := p.finder.On(snapshot).RoundTrip(from, to)
 	roundTrip := there.Delay + back.Delay
 	for _, link := range there.Links {
 		roundTrip += link.AB.Jitter + link.BA.Jitter
@@ -114,7 +109,7 @@ func (h *Hub) path(ctx context.Context, link *link, m *wire.AskPath) (*wire.Path
 	return &wire.Path{
 		Version: p.disturbances + 1, FastestBps: int64(sc.WallRate(fastestLink(snapshot, from))), SlowestBps: int64(sc.WallRate(there.Rate)),
 		// A routing daemon may take a longer way than the model's.
-		RoundTrip: h.pace.Wall(roundTrip), RoundTripKnown: errThere == nil && errBack == nil && sc.Routing != scenario.RoutingNone,
+		RoundTrip: h.pace.Wall(roundTrip), RoundTripKnown: noRoute == nil && sc.Routing != scenario.RoutingNone,
 	}, nil
 }
 

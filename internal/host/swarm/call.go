@@ -15,6 +15,7 @@ import (
 
 	"github.com/phoenix-testbed/testbed/internal/host/worker"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
@@ -31,10 +32,10 @@ const (
 	surveyCall  method[surveyRequest, none, survey]                   = "survey"
 	prepareCall method[worker.Plan, worker.Progress, worker.Prepared] = "prepare"
 	verifyCall  method[none, none, none]                              = "verify"
-	runCall     method[runRequest, worker.Report, none]               = "run"
+	runCall     method[runRequest, runReport, none]                   = "run"
 	stopCall    method[none, none, none]                              = "stop"
 	disturbCall method[topology.Change, none, none]                   = "disturb"
-	injectCall  method[worker.Task, none, none]                       = "inject"
+	injectCall  method[record.Request, none, none]                    = "inject"
 	pingCall    method[pairRequest, none, []time.Duration]            = "ping"
 	perfCall    method[pairRequest, none, units.Rate]                 = "perf"
 	inspectCall method[fileRequest, none, worker.NodeState]           = "inspect"
@@ -45,7 +46,7 @@ const (
 	tunnelsCall method[hostRequest, none, []worker.TunnelCount]       = "tunnels"
 	closeCall   method[none, worker.Progress, none]                   = "close"
 
-	// execPath, with a node's name after it, carries nodeio's own protocol both ways.
+	// execPath, with a node's name after it, carries execio's own protocol both ways.
 	execPath = "/exec/"
 )
 
@@ -60,6 +61,12 @@ type hello struct {
 
 type runRequest struct {
 	Epoch time.Duration // on the worker's steady clock
+}
+
+// runReport carries the samples in the agents' encoding, since JSON would lose their types.
+type runReport struct {
+	worker.Report
+	Encoded []byte
 }
 
 type hostRequest struct{ Host int }

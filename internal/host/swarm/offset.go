@@ -90,10 +90,11 @@ func (t *clockTracker) correct(report *worker.Report) {
 	latest := t.latest
 	t.mu.Unlock()
 	drift := latest.ahead - t.first.ahead
-	for i := range report.Tasks {
+	for i, sample := range report.Samples {
 		// A task's creation is the model's time, from which its deadline was counted.
-		if event := &report.Tasks[i]; event.Step != record.StepCreated {
-			event.At -= time.Duration(float64(drift) / t.dilation)
+		if step, ok := sample.(record.TaskEvent); ok && step.Step != record.StepCreated {
+			step.At -= time.Duration(float64(drift) / t.dilation)
+			report.Samples[i] = step
 		}
 	}
 	if health := report.Health; health != nil {

@@ -17,6 +17,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/host/worker"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/node/execio"
+	"github.com/phoenix-testbed/testbed/internal/node/wire"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
@@ -135,7 +136,14 @@ func (r *remote) Run(ctx context.Context, epoch time.Time, report func(worker.Re
 		loss.follow(call, over)
 	})
 	var health record.Health
-	_, err = runCall.stream(call, r, runRequest{Epoch: steady(epoch) + first.ahead}, nil, func(news worker.Report) error {
+	_, err = runCall.stream(call, r, runRequest{Epoch: steady(epoch) + first.ahead}, nil, func(item runReport) error {
+		decoded, err := wire.Decode(item.Encoded)
+		samples, ok := decoded.(*wire.Samples)
+		if !ok {
+			return errors.Join(fmt.Errorf("host %s sent a report with no samples", r.name), err)
+		}
+		news := item.Report
+		news.Samples = samples.Samples
 		tracker.correct(&news)
 		if news.Health != nil {
 			news.Health.LostBetweenHosts = loss.lost.Load()
@@ -166,7 +174,7 @@ func (r *remote) Disturb(ctx context.Context, change topology.Change) error {
 	return err
 }
 
-func (r *remote) Inject(ctx context.Context, task worker.Task) error {
+func (r *remote) Inject(ctx context.Context, task record.Request) error {
 	_, err := injectCall.call(ctx, r, task)
 	return err
 }

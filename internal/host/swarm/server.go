@@ -12,6 +12,8 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/host/worker"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/node/execio"
+	"github.com/phoenix-testbed/testbed/internal/node/wire"
+	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
@@ -45,11 +47,13 @@ func (s *server) handleRun(mux *http.ServeMux) {
 		stop()
 		return none{}, nil
 	})
-	runCall.serve(mux, func(ctx context.Context, r runRequest, _ io.Reader, send func(worker.Report) error) (none, error) {
+	runCall.serve(mux, func(ctx context.Context, r runRequest, _ io.Reader, send func(runReport) error) (none, error) {
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
 		defer context.AfterFunc(stopped, cancel)()
-		return none{}, s.host.Run(ctx, time.Now().Add(r.Epoch-s.now()), func(report worker.Report) { _ = send(report) })
+		return none{}, s.host.Run(ctx, time.Now().Add(r.Epoch-s.now()), func(report worker.Report) {
+			_ = send(runReport{report, wire.Append(nil, &wire.Samples{Samples: report.Samples})})
+		})
 	})
 	disturbCall.answer(mux, func(ctx context.Context, change topology.Change) (none, error) {
 		return none{}, s.host.Disturb(ctx, change)
@@ -66,7 +70,7 @@ func (s *server) handleRun(mux *http.ServeMux) {
 }
 
 func (s *server) handleNodes(mux *http.ServeMux) {
-	injectCall.answer(mux, func(ctx context.Context, task worker.Task) (none, error) { return none{}, s.host.Inject(ctx, task) })
+	injectCall.answer(mux, func(ctx context.Context, task record.Request) (none, error) { return none{}, s.host.Inject(ctx, task) })
 	pingCall.answer(mux, func(ctx context.Context, r pairRequest) ([]time.Duration, error) {
 		return s.host.Ping(ctx, r.From, r.To, r.Count, r.Span)
 	})

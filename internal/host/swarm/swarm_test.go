@@ -10,6 +10,8 @@ import (
 	"io"
 	"math/rand/v2"
 	"net"
+	"reflect"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -38,7 +40,7 @@ type fakeHost struct {
 func (h *fakeHost) Run(ctx context.Context, epoch time.Time, report func(worker.Report)) error {
 	h.epoch <- epoch
 	<-ctx.Done()
-	report(worker.Report{Health: &record.Health{DelayedPackets: 7}})
+	report(worker.Report{Health: &record.Health{DelayedPackets: 7}, Samples: record.SampleKinds})
 	return nil
 }
 
@@ -188,7 +190,12 @@ func TestEpochAllowsForTheWorkersClock(t *testing.T) {
 	cancel() // the last report must come all the same
 	var health record.Health
 	epoch := time.Now()
-	must(t, r.Run(ctx, epoch, func(report worker.Report) { health = *report.Health }))
+	must(t, r.Run(ctx, epoch, func(report worker.Report) {
+		health = *report.Health
+		if !slices.EqualFunc(report.Samples, record.SampleKinds, func(a, b record.Sample) bool { return reflect.TypeOf(a) == reflect.TypeOf(b) }) {
+			t.Errorf("the samples arrived as %#v", report.Samples)
+		}
+	}))
 	// The worker reads two clocks in turn, and may be held up in between.
 	if miss := (<-host.epoch).Sub(epoch).Abs(); miss > health.ClockDoubt+10*time.Second {
 		t.Errorf("the worker's epoch is %s off", miss)
@@ -204,12 +211,12 @@ func TestDriftIsTakenOutOfEventTimes(t *testing.T) {
 	tracker.take(offset{ahead: time.Hour + 10*ms, doubt: 2 * ms})  // proves a drift
 	tracker.take(offset{ahead: time.Hour + 40*ms, doubt: 50 * ms}) // proves nothing
 	report := worker.Report{
-		Tasks:  []record.TaskEvent{{Step: record.StepCreated, At: time.Second}, {Step: record.StepReceived, At: time.Second}},
-		Health: &record.Health{},
+		Samples: []record.Sample{record.TaskEvent{Step: record.StepCreated, At: time.Second}, record.TaskEvent{Step: record.StepReceived, At: time.Second}},
+		Health:  &record.Health{},
 	}
 	tracker.correct(&report)
-	if report.Tasks[0].At != time.Second || report.Tasks[1].At != 995*ms || report.Health.ClockDoubt != 12*ms {
-		t.Errorf("got %+v and %+v", report.Tasks, report.Health)
+	if report.Samples[0].(record.TaskEvent).At != time.Second || report.Samples[1].(record.TaskEvent).At != 995*ms || report.Health.ClockDoubt != 12*ms {
+		t.Errorf("got %+v and %+v", report.Samples, report.Health)
 	}
 }
 

@@ -14,7 +14,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/host/container"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/node/execio"
-	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
@@ -95,7 +95,7 @@ func (l *local) Capture(ctx context.Context, node, peer string, count, snaplen i
 }
 
 func (l *local) Inspect(ctx context.Context, node string) (state NodeState, err error) {
-	err = l.onNode(ctx, node, func(ctx context.Context, id topology.NodeID) error {
+	err = l.onNode(ctx, node, func(ctx context.Context, id topology.NodeID) (err error) {
 		if err := l.inspectNetwork(id, &state); err != nil {
 			return err
 		}
@@ -108,12 +108,8 @@ func (l *local) Inspect(ctx context.Context, node string) (state NodeState, err 
 		if _, dead := l.dead.Load(l.name(id)); dead {
 			return nil
 		}
-		queue, err := l.hub.Queue(ctx, id)
-		if err != nil {
+		if state.Queue, err = l.hub.Queue(ctx, id); err != nil {
 			return err
-		}
-		for _, task := range queue {
-			state.Queue = append(state.Queue, QueuedTask{ID: task.ID, Source: task.Source, Start: record.At(task.Start), Deadline: record.At(task.Deadline)})
 		}
 		usage, err := l.nodes[id].Usage(ctx)
 		state.CPU, state.MemoryBytes = usage.CPU, int64(usage.Memory)
@@ -134,7 +130,7 @@ func (l *local) inspectNetwork(id topology.NodeID, state *NodeState) error {
 		return err
 	}
 	for _, route := range routes {
-		state.Routes = append(state.Routes, Route{Prefix: route.To.String(), Via: peerName(route.Interface), Interface: route.Interface})
+		state.Routes = append(state.Routes, action.Route{Prefix: route.To.String(), Via: peerName(route.Interface), Interface: route.Interface})
 	}
 	counters, err := l.fabric.spaces[id].Counters()
 	for _, c := range counters {

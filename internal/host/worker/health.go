@@ -69,7 +69,12 @@ func (h *healthWatch) report() {
 func (l *local) sampleBatteries(ctx context.Context, now clock.Clock) {
 	interval := time.Second * time.Duration(1+(l.constellation.Satellites-1)/batteriesPerSecond)
 	for at := time.Duration(0); at < l.plan.Scenario.Duration && now.SleepUntil(ctx, at) == nil; at += interval {
-		batteries := l.hub.Batteries(at)
-		l.out.add(func(r *Report) { r.Batteries = append(r.Batteries, batteries...) })
+		l.reportBatteries(at)
+	}
+}
+
+func (l *local) reportBatteries(at time.Duration) {
+	for _, battery := range l.hub.Batteries(at) {
+		l.out.sample(battery)
 	}
 }

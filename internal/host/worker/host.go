@@ -12,6 +12,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/node/execio"
 	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/run/action"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
@@ -36,8 +37,8 @@ type Host interface {
 	// Disturb returns once the change is in the kernel, without waiting for the
 	// next slot. Every host is given every change.
 	Disturb(ctx context.Context, change topology.Change) error
-	// Inject hands a task to its source, and reports StepCreated for it.
-	Inject(ctx context.Context, task Task) error
+	// Inject creates a task now, by this host's clock, and hands it to its source.
+	Inject(ctx context.Context, task record.Request) error
 	// Ping returns one round-trip time for each echo that came back.
 	Ping(ctx context.Context, from, to string, count int, interval time.Duration) (rtts []time.Duration, err error)
 	Perf(ctx context.Context, from, to string, duration time.Duration) (goodput units.Rate, err error)
@@ -100,55 +101,26 @@ type Prepared struct {
 	Warnings                                 []string
 }
 
-// Task is a task to inject.
-type Task struct {
-	ID       uint64
-	From, To string      // without To the policy decides
-	Size     units.Bytes // as sent
-	Compute  time.Duration
-	Deadline time.Duration // from now
-	File     string        // a path in the source node whose bytes are the payload; else they are generated
-	Command  []string      // run on the payload in place of waiting for Compute
-}
-
 // Report carries whatever is new; most fields are empty in most reports.
 type Report struct {
-	// Slot counts the links of the whole constellation. A slot that was skipped
-	// under overload is still reported, with its lateness.
-	Slot      *record.Slot
-	Tasks     []record.TaskEvent
-	Batteries []record.Battery
-	Probes    []record.Probe
-	Flaws     []record.Flaw
-	Stalls    []topology.Span // the host stood still
-	Lost      []string        // nodes whose agent died; the coordinator fails them
-	Health    *record.Health  // running totals, every few seconds and in the last report
-	Notices   []string        // for the user, but no flaw: a node's own command ended, a satellite decayed
+	// Samples has a Slot for every slot, also for one that was skipped under
+	// overload. It counts the links of the whole constellation.
+	Samples []record.Sample `json:"-"`
+	Flaws   []record.Flaw
+	Stalls  []topology.Span // the host stood still
+	Lost    []string        // nodes whose agent died; the coordinator fails them
+	Health  *record.Health  // running totals, every few seconds and in the last report
+	Notices []string        // for the user, but no flaw: a node's own command ended, a satellite decayed
 }
 
 // NodeState is a node as its agent and the kernel see it.
 type NodeState struct {
 	Battery     *record.Battery // nil on the ground
-	Queue       []QueuedTask
-	Routes      []Route
+	Queue       []action.Queued
+	Routes      []action.Route
 	Links       []Interface
 	CPU         time.Duration
 	MemoryBytes int64
-}
-
-// QueuedTask is a task that waits or runs on a satellite.
-type QueuedTask struct {
-	ID       uint64      `json:"id"`
-	Source   string      `json:"source"`
-	Start    record.Time `json:"start_s"`
-	Deadline record.Time `json:"deadline_s"`
-}
-
-// Route is an entry of a node's routing table. Without Via it is unreachable.
-type Route struct {
-	Prefix    string `json:"prefix"`
-	Via       string `json:"via"` // a node's name
-	Interface string `json:"interface"`
 }
 
 // Interface is a node's end of a link.

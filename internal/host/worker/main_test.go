@@ -87,7 +87,10 @@ func (l *local) id(t *testing.T, name string) topology.NodeID {
 // news is the sum of a run's reports.
 type news struct {
 	Report
-	slots []record.Slot
+	slots     []record.Slot
+	Tasks     []record.TaskEvent
+	Batteries []record.Battery
+	Probes    []record.Probe
 }
 
 // running is a run under way.
@@ -110,14 +113,22 @@ func (r *running) take(report Report) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	n := &r.news
-	if report.Slot != nil {
-		n.slots = append(n.slots, *report.Slot)
+	for _, sample := range report.Samples {
+		switch sample := sample.(type) {
+		case record.Slot:
+			n.slots = append(n.slots, sample)
+		case record.TaskEvent:
+			n.Tasks = append(n.Tasks, sample)
+		case record.Battery:
+			n.Batteries = append(n.Batteries, sample)
+		case record.Probe:
+			n.Probes = append(n.Probes, sample)
+		}
 	}
 	if report.Health != nil {
 		n.Health = report.Health
 	}
-	n.Tasks, n.Batteries = slices.Concat(n.Tasks, report.Tasks), slices.Concat(n.Batteries, report.Batteries)
-	n.Probes, n.Flaws, n.Lost = slices.Concat(n.Probes, report.Probes), slices.Concat(n.Flaws, report.Flaws), slices.Concat(n.Lost, report.Lost)
+	n.Flaws, n.Lost = slices.Concat(n.Flaws, report.Flaws), slices.Concat(n.Lost, report.Lost)
 }
 
 func (r *running) sofar() news {

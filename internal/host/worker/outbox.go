@@ -19,7 +19,6 @@ type outbox struct {
 
 	mu     sync.Mutex
 	next   Report
-	slots  []record.Slot
 	flawed map[string]bool
 }
 
@@ -34,12 +33,8 @@ func (o *outbox) add(change func(*Report)) {
 	signal(o.filled)
 }
 
-func (o *outbox) slot(slot record.Slot) {
-	o.add(func(*Report) { o.slots = append(o.slots, slot) })
-}
-
-func (o *outbox) task(event record.TaskEvent) {
-	o.add(func(r *Report) { r.Tasks = append(r.Tasks, event) })
+func (o *outbox) sample(sample record.Sample) {
+	o.add(func(r *Report) { r.Samples = append(r.Samples, sample) })
 }
 
 func (o *outbox) notice(text string) {
@@ -72,15 +67,9 @@ func (o *outbox) deliver(stop <-chan struct{}, report func(Report)) {
 
 func (o *outbox) flush(report func(Report)) {
 	o.mu.Lock()
-	next, slots := o.next, o.slots
-	o.next, o.slots = Report{}, nil
+	next := o.next
+	o.next = Report{}
 	o.mu.Unlock()
-	for ; len(slots) > 1; slots = slots[1:] {
-		report(Report{Slot: &slots[0]})
-	}
-	if len(slots) == 1 {
-		next.Slot = &slots[0]
-	}
 	report(next)
 }
 

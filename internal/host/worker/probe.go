@@ -48,7 +48,7 @@ func (l *local) probePaths(ctx context.Context, now clock.Clock) {
 			continue
 		}
 		if probe, ok := l.probe(ctx, t, now); ok && disturbances == l.fabric.disturbances.Load() {
-			l.out.add(func(r *Report) { r.Probes = append(r.Probes, probe) })
+			l.out.sample(probe)
 		}
 	}
 }

@@ -62,8 +62,7 @@ func (l *local) Run(ctx context.Context, epoch time.Time, report func(Report)) e
 	l.stopAgents()
 	helpers.Wait()
 
-	batteries := l.hub.Batteries(end)
-	l.out.add(func(r *Report) { r.Batteries = append(r.Batteries, batteries...) })
+	l.reportBatteries(end)
 	health.report()
 	if cause := context.Cause(l.life); cause != nil && !errors.Is(cause, errClosed) {
 		return cause
@@ -80,7 +79,7 @@ func (l *local) holdSlots(ctx context.Context, now clock.Clock, applied func()) 
 	}
 	l.network.ResetLateness()
 	// Slot 0 has been in place since bring-up.
-	l.out.slot(record.Slot{Links: len(l.fabric.current.Load().Links)})
+	l.out.sample(record.Slot{Links: len(l.fabric.current.Load().Links)})
 	applied()
 	for at := time.Duration(0); at < duration; {
 		// A handover gap may end between two slots.
@@ -99,11 +98,11 @@ func (l *local) holdSlots(ctx context.Context, now clock.Clock, applied func()) 
 		}
 		// A host that has fallen behind skips to the present: old slots would only put it further back.
 		for ; at+length <= now.Now() && at+length < duration; at += length {
-			l.out.slot(record.Slot{At: at, Links: len(l.fabric.current.Load().Links), Late: time.Since(now.When(at))})
+			l.out.sample(record.Slot{At: at, Links: len(l.fabric.current.Load().Links), Late: time.Since(now.When(at))})
 		}
 		began := time.Now()
 		l.advance(at)
-		l.out.slot(record.Slot{At: at, Links: len(l.fabric.current.Load().Links), Apply: time.Since(began), Late: began.Sub(now.When(at))})
+		l.out.sample(record.Slot{At: at, Links: len(l.fabric.current.Load().Links), Apply: time.Since(began), Late: began.Sub(now.When(at))})
 		applied()
 	}
 	_ = now.SleepUntil(ctx, duration)

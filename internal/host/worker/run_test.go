@@ -3,7 +3,6 @@
 package worker
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -19,6 +18,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/internal/units"
+	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
 func TestHostThatFallsBehindReportsEverySlotAndTask(t *testing.T) {
@@ -65,7 +65,7 @@ func TestTroubleIsReported(t *testing.T) {
 	testenv.Eventually(t, "the failed command", flawed(`exit code 3, after the output "no such option"`))
 
 	// A task that finishes shows that Run has begun.
-	must(t, l.Inject(t.Context(), Task{ID: 7, From: "sat-0-0", To: "sat-1-1", Size: units.KB, Deadline: time.Hour}))
+	must(t, l.Inject(t.Context(), record.Request{Task: phoenix.Task{ID: 7, SizeBytes: 1000, Deadline: time.Hour}, To: phoenix.Node(l.id(t, "sat-1-1")), ResultBytes: 1000}))
 	testenv.Eventually(t, "the task", func() bool {
 		return slices.ContainsFunc(run.sofar().Tasks, func(e record.TaskEvent) bool { return e.Step == record.StepFinished })
 	})
@@ -126,14 +126,14 @@ func TestProbesMeasureScenarioTimeAndSkipBusyPaths(t *testing.T) {
 	testenv.Measure(t, func() error {
 		probe, ok := l.probe(t.Context(), trip, now)
 		if miss := (probe.Measured.Value - trip.rtt()).Abs(); !ok || miss > trip.rtt()/4 {
-			return fmt.Errorf("the model gives %s, and the probe %+v, %v", trip.rtt(), probe, ok)
+			return testenv.Mistimed("the model gives %s, and the probe %+v, %v", trip.rtt(), probe, ok)
 		}
 		return nil
 	})
 
 	// At 2 Mbit/s on the wall, this outlasts the test.
 	run := start(t, l, now.Epoch())
-	must(t, l.Inject(t.Context(), Task{ID: 1, From: "sat-0-0", To: l.name(trip.forth.Hops[1]), Size: units.GB, Deadline: time.Hour}))
+	must(t, l.Inject(t.Context(), record.Request{Task: phoenix.Task{ID: 1, SizeBytes: 1e9, Deadline: time.Hour}, To: phoenix.Node(trip.forth.Hops[1])}))
 	testenv.Eventually(t, "a probe to be set aside", func() bool {
 		_, ok := l.probe(t.Context(), trip, now)
 		return !ok

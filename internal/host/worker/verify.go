@@ -34,11 +34,7 @@ type trip struct {
 }
 
 func findTrip(finder *routing.Finder, from, to topology.NodeID) (t trip, ok bool) {
-	forth, err := finder.Path(from, to)
-	if err != nil {
-		return trip{}, false
-	}
-	back, err := finder.Path(to, from)
+	forth, back, err := finder.RoundTrip(from, to)
 	return trip{from, to, forth, back}, err == nil
 }
 

@@ -9,16 +9,11 @@ import (
 
 	"github.com/phoenix-testbed/testbed/internal/model/orbit"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 	"github.com/phoenix-testbed/testbed/internal/scenario/region"
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
-
-// Capture is an image taken. Its size has the payload scale applied.
-type Capture struct {
-	phoenix.Task
-	Workload *scenario.Workload
-}
 
 // Generator makes the captures of a run, slot by slot. A satellite's camera
 // fires once an interval, at a phase drawn from the seed, while the point under
@@ -29,7 +24,7 @@ type Generator struct {
 	slot     time.Duration // the first that was not returned yet
 	soonest  time.Duration // no camera's next shot is earlier
 	lastID   uint64
-	captures []Capture
+	captures []record.Request
 }
 
 // camera is one workload on one satellite.
@@ -60,7 +55,7 @@ func NewAt(c *topology.Constellation, start time.Duration) *Generator {
 
 // Until returns the captures of every slot that starts no later than at, and
 // that an earlier call did not return. The next call reuses the slice.
-func (g *Generator) Until(at time.Duration) []Capture {
+func (g *Generator) Until(at time.Duration) []record.Request {
 	sc := g.c.Scenario
 	g.captures = g.captures[:0]
 	for ; g.slot <= at && g.slot < sc.Duration; g.slot += sc.Slot {
@@ -78,19 +73,23 @@ func (g *Generator) Until(at time.Duration) []Capture {
 					continue
 				}
 				g.lastID++
-				g.captures = append(g.captures, Capture{phoenix.Task{
-					ID:        g.lastID,
-					Source:    phoenix.Node(camera.satellite),
-					SizeBytes: int64(sc.ScaleSize(camera.workload.Size)),
-					Created:   g.slot,
-					Compute:   camera.workload.Compute,
-					Deadline:  g.slot + camera.workload.Deadline,
-				}, camera.workload})
+				g.captures = append(g.captures, g.request(camera))
 			}
 			g.soonest = min(g.soonest, camera.next)
 		}
 	}
 	return g.captures
+}
+
+func (g *Generator) request(m *camera) record.Request {
+	sc, w := g.c.Scenario, m.workload
+	return record.Request{
+		Task: phoenix.Task{
+			ID: g.lastID, Source: phoenix.Node(m.satellite), SizeBytes: int64(sc.ScaleSize(w.Size)),
+			Created: g.slot, Compute: w.Compute, Deadline: g.slot + w.Deadline,
+		},
+		To: phoenix.Nobody, Workload: w.Name, ResultBytes: int64(sc.ScaleSize(w.ResultSize)), Command: w.Command,
+	}
 }
 
 // shotFrom returns the first time, from t on, at which the camera would fire.

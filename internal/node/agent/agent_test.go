@@ -6,12 +6,11 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/host/hub"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
-	"github.com/phoenix-testbed/testbed/internal/node/wire"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/phoenix"
@@ -36,7 +35,7 @@ func TestABrokenPolicyFailsItsTasksAndNotItsAgent(t *testing.T) {
 		"the policy test-broken panicked: oops",
 		"the policy test-broken chose node 999, which is neither a satellite nor the ground",
 	} {
-		if note := l.await(l.inject(hub.Task{Size: 1}), record.StepFailed).Note; note != want {
+		if note := l.await(l.inject(order{Size: 1}), record.StepFailed).Note; note != want {
 			t.Errorf("note %q", note)
 		}
 	}
@@ -49,9 +48,9 @@ func TestPhoenixOffloadsFromEclipseWithOrWithoutTheCentre(t *testing.T) {
 			source := l.inEclipse(0, 3*time.Minute)
 			// A peer that misses a query is left out, so under load this may take another task.
 			testenv.Measure(t, func() error {
-				id := l.inject(hub.Task{From: source, Size: 1000, Compute: time.Millisecond, Deadline: 2 * time.Minute})
+				id := l.inject(order{From: source, Size: 1000, Compute: time.Millisecond, Deadline: 2 * time.Minute})
 				if decided := l.await(id, record.StepDecided); decided.Decision != record.Peer {
-					return errors.New("the decision is " + string(decided.Decision))
+					return testenv.Mistimed("the decision is %s, as if no peer had answered in time", decided.Decision)
 				}
 				l.await(id, record.StepReceived)
 				return nil
@@ -93,7 +92,7 @@ func TestAGroundOffloadWaitsForItsPass(t *testing.T) {
 		}
 		return pass.Start - 500*time.Millisecond
 	}})
-	id := l.inject(hub.Task{From: source - 1, Size: 1000})
+	id := l.inject(order{From: source - 1, Size: 1000})
 	if sent := l.await(id, record.StepSending); sent.At < pass.Start || sent.Destination != "gs-kourou" {
 		t.Errorf("sent as %+v; the pass starts at %v", sent, pass.Start)
 	}
@@ -108,7 +107,7 @@ func TestARecoveredStationTakesWhatWaitedForIt(t *testing.T) {
 		source++
 	}
 	l.disturb(topology.FailNodes, station)
-	id := l.inject(hub.Task{From: source, Size: 1000})
+	id := l.inject(order{From: source, Size: 1000})
 	l.await(id, record.StepDecided)
 	if contacts := get[forecastJSON](l, source, "forecast").Contacts; len(contacts) > 0 {
 		t.Errorf("a failed station is in the plan: %+v", contacts)
@@ -121,24 +120,24 @@ func TestARecoveredStationTakesWhatWaitedForIt(t *testing.T) {
 
 func TestAFailedSatelliteLosesItsTasksAndTakesNewOnesAfterRecovery(t *testing.T) {
 	l := newLab(t, labOptions{sets: local, absent: []string{"sat-0-1"}})
-	running := l.inject(hub.Task{Size: 1, Command: []string{"sleep", "600"}})
-	queued := l.inject(hub.Task{Size: 1, Compute: time.Hour})
-	sending := l.inject(hub.Task{Size: 1, To: new(topology.NodeID(1))})
+	running := l.inject(order{Size: 1, Command: []string{"sleep", "600"}})
+	queued := l.inject(order{Size: 1, Compute: time.Hour})
+	sending := l.inject(order{Size: 1, To: new(topology.NodeID(1))})
 	// The first two wait for the policy, so the third may overtake them.
 	l.await(running, record.StepComputing)
 	l.await(queued, record.StepDecided)
 	l.await(sending, record.StepDecided)
-	if queue := must(l.hub.Queue(t.Context(), 0)); len(queue) != 2 || queue[0].ID != running || !queue[0].Running || queue[1].Source != "sat-0-0" {
+	if queue := must(l.hub.Queue(t.Context(), 0)); len(queue) != 2 || queue[0].ID != running || queue[1].Source != "sat-0-0" {
 		t.Errorf("the queue is %+v", queue)
 	}
 
 	l.disturb(topology.FailNodes, 0)
-	for _, id := range []uint64{running, queued, sending, l.inject(hub.Task{Size: 1})} {
+	for _, id := range []uint64{running, queued, sending, l.inject(order{Size: 1})} {
 		if note := l.await(id, record.StepFailed).Note; note != "sat-0-0 failed" {
 			t.Errorf("task %d: note %q", id, note)
 		}
 	}
-	waiting := l.inject(hub.Task{From: 2, To: new(topology.NodeID(0)), Size: 1000})
+	waiting := l.inject(order{From: 2, To: new(topology.NodeID(0)), Size: 1000})
 	l.await(waiting, record.StepDecided)
 	l.disturb(topology.RecoverNodes, 0)
 	l.await(waiting, record.StepDelivered)
@@ -151,7 +150,7 @@ func TestTheHubFollowsABatteryWithoutAskingTheAgent(t *testing.T) {
 	// The satellite sleeps through the first minute.
 	l := newLab(t, labOptions{sets: local, at: func(*topology.Constellation) time.Duration { return time.Minute }})
 	source := l.inEclipse(0, 4*time.Minute)
-	id := l.inject(hub.Task{From: source, Size: 1, Compute: 200 * time.Millisecond})
+	id := l.inject(order{From: source, Size: 1, Compute: 200 * time.Millisecond})
 	l.await(id, record.StepFinished)
 	var battery *record.Battery
 	testenv.Eventually(t, "an empty queue", func() bool { battery = l.hub.Battery(source, 0); return battery.Queue == 0 })
@@ -167,11 +166,11 @@ func TestTheHubFollowsABatteryWithoutAskingTheAgent(t *testing.T) {
 
 func TestADeadAgentIsNoticed(t *testing.T) {
 	l := newLab(t, labOptions{sets: local})
-	l.await(l.inject(hub.Task{From: 5, Size: 1, Compute: time.Hour}), record.StepComputing)
+	l.await(l.inject(order{From: 5, Size: 1, Compute: time.Hour}), record.StepComputing)
 	l.kill[5]()
 	testenv.Eventually(t, "the notice", func() bool { return slices.Equal(l.lostNodes(), []string{"sat-0-5"}) })
-	if err := l.hub.Inject(hub.Task{From: 5}); !errors.Is(err, wire.ErrClosed) {
-		t.Errorf("injecting gave %v", err)
+	if note := l.await(l.inject(order{From: 5}), record.StepFailed).Note; !strings.Contains(note, "has died") {
+		t.Errorf("injecting gave %q", note)
 	}
 	if err := l.hub.Stop(t.Context()); err != nil {
 		t.Errorf("stopping gave %v", err)
@@ -180,8 +179,8 @@ func TestADeadAgentIsNoticed(t *testing.T) {
 
 func TestStopLeavesTasksPending(t *testing.T) {
 	l := newLab(t, labOptions{sets: local, absent: []string{"sat-0-1"}})
-	l.inject(hub.Task{Size: 1, Command: []string{"sleep", "600"}})
-	l.await(l.inject(hub.Task{Size: 1, To: new(topology.NodeID(1))}), record.StepDecided)
+	l.inject(order{Size: 1, Command: []string{"sleep", "600"}})
+	l.await(l.inject(order{Size: 1, To: new(topology.NodeID(1))}), record.StepDecided)
 	if err := l.hub.Stop(t.Context()); err != nil {
 		t.Fatal(err)
 	}
@@ -194,13 +193,12 @@ func TestPingAndPerf(t *testing.T) {
 	testenv.Root(t)
 	l := newLab(t, labOptions{sets: local, absent: []string{"sat-0-2"}})
 	testenv.Measure(t, func() error {
-		if rtts, err := l.hub.Ping(t.Context(), 0, 1, 3, time.Millisecond); err != nil || len(rtts) != 3 {
-			return errors.Join(errors.New("echoes are missing"), err)
+		rtts, errPing := l.hub.Ping(t.Context(), 0, 1, 3, time.Millisecond)
+		goodput, errPerf := l.hub.Perf(t.Context(), 0, 1, 50*time.Millisecond)
+		if errPing == nil && errPerf == nil && (len(rtts) < 3 || goodput <= 0) {
+			return testenv.Mistimed("%d echoes and %v arrived in time", len(rtts), goodput)
 		}
-		if goodput, err := l.hub.Perf(t.Context(), 0, 1, 50*time.Millisecond); err != nil || goodput <= 0 {
-			return errors.Join(errors.New("no goodput"), err)
-		}
-		return nil
+		return errors.Join(errPing, errPerf)
 	})
 	if goodput, err := l.hub.Perf(t.Context(), 0, 2, time.Second); err == nil {
 		t.Errorf("a node without an agent took %v", goodput)

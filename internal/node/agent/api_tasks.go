@@ -29,7 +29,7 @@ type taskJSON struct {
 	Start     record.Time `json:"start_s"`
 }
 
-func taskOf(task wire.Task, state, source string, start record.Time) taskJSON {
+func taskOf(task record.Request, state, source string, start record.Time) taskJSON {
 	return taskJSON{task.ID, state, source, task.SizeBytes, record.At(task.Created), record.At(task.Compute), record.At(task.Deadline), start}
 }
 

@@ -12,7 +12,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/host/hub"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
@@ -52,7 +51,11 @@ func TestTheLocalAPIShowsTheNode(t *testing.T) {
 	}
 	name := l.constellation.Nodes[dark].Name
 	testenv.Measure(t, func() error {
-		if answers := get[[]energyJSON](l, 1, "energy?nodes="+name+",sat-1-1"); len(answers) != 2 || answers[0].Name != name || answers[0].Sunlit {
+		answers := get[[]energyJSON](l, 1, "energy?nodes="+name+",sat-1-1")
+		if len(answers) < 2 {
+			return testenv.Mistimed("only %+v answered in time", answers)
+		}
+		if len(answers) > 2 || answers[0].Name != name || answers[0].Sunlit {
 			return fmt.Errorf("the answers are %+v", answers)
 		}
 		return nil
@@ -67,7 +70,7 @@ func TestTheLocalAPIShowsTheNode(t *testing.T) {
 
 func TestAnExternalSchedulerPlacesAndDelaysTasks(t *testing.T) {
 	l := newLab(t, labOptions{sets: []string{"scheduler=external"}})
-	id := l.inject(hub.Task{Size: 1000})
+	id := l.inject(order{Size: 1000})
 	if next := get[taskJSON](l, 0, "tasks/next"); next.ID != id || next.State != "undecided" {
 		t.Fatalf("the next task is %+v", next)
 	}
@@ -92,7 +95,7 @@ func TestAnExternalSchedulerPlacesAndDelaysTasks(t *testing.T) {
 		t.Errorf("it began as %+v", began)
 	}
 
-	id = l.inject(hub.Task{Size: 1000})
+	id = l.inject(order{Size: 1000})
 	get[taskJSON](l, 0, "tasks/next")
 	l.request(0, "POST", "tasks/2", `{"to": "self", "start_s": 3600}`)
 	if decision := l.await(id, record.StepDecided).Decision; decision != record.Deferred {
@@ -105,7 +108,7 @@ func TestAnExternalSchedulerPlacesAndDelaysTasks(t *testing.T) {
 
 func TestATaskThatNoSchedulerPlacesFails(t *testing.T) {
 	l := newLab(t, labOptions{sets: []string{"scheduler=external"}, speed: 100})
-	if note := l.await(l.inject(hub.Task{Size: 1, Deadline: time.Second}), record.StepFailed).Note; !strings.Contains(note, "no external scheduler") {
+	if note := l.await(l.inject(order{Size: 1, Deadline: time.Second}), record.StepFailed).Note; !strings.Contains(note, "no external scheduler") {
 		t.Errorf("note %q", note)
 	}
 }

@@ -17,7 +17,7 @@ import (
 func (a *agent) Notice(m wire.Message) {
 	switch m := m.(type) {
 	case *wire.Inject:
-		a.chores.add(func() { a.take(m) })
+		a.chores.add(func() { a.take(m.Task) })
 	case *wire.Outage:
 		a.chores.add(func() { a.setFailed(m.Failed) })
 	case *wire.Replan:

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/node/wire"
+	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
@@ -21,7 +21,7 @@ type desk struct {
 }
 
 type undecided struct {
-	task    wire.Task
+	task    record.Request
 	verdict chan choice
 }
 
@@ -71,13 +71,13 @@ func (d *desk) decide(id uint64, only *undecided, chosen choice) bool {
 }
 
 // list returns the pending tasks, and a channel that closes when one is added.
-func (d *desk) list() ([]wire.Task, <-chan struct{}) {
+func (d *desk) list() ([]record.Request, <-chan struct{}) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.added == nil {
 		d.added = make(chan struct{})
 	}
-	tasks := make([]wire.Task, len(d.pending))
+	tasks := make([]record.Request, len(d.pending))
 	for i, entry := range d.pending {
 		tasks[i] = entry.task
 	}

@@ -22,7 +22,6 @@ type job struct {
 	life context.Context // of the node, when it took the job
 	file *os.File        // the bytes, if Offer.File
 
-	forced     bool // its destination is the user's choice
 	placements int
 	output     *os.File // of its command
 }
@@ -88,9 +87,10 @@ func rewind(file *os.File) error {
 }
 
 // report tells the hub of a step. After a Stop, tasks stay as they stood.
-func (a *agent) report(event wire.Event) {
+func (a *agent) report(event record.TaskEvent) {
 	if a.ctx.Err() == nil {
-		a.hub.Send(&event)
+		event.Node = a.setup.Self.Name
+		a.hub.Send(&wire.Samples{Samples: []record.Sample{event}})
 	}
 }
 
@@ -100,7 +100,7 @@ func (a *agent) giveUp(j *job, cause error) {
 	if j.life.Err() != nil {
 		cause = a.errFailed()
 	}
-	a.report(wire.Event{ID: j.Task.ID, Step: record.StepFailed, At: a.now(), Note: cause.Error()})
+	a.report(record.TaskEvent{ID: j.Task.ID, Step: record.StepFailed, At: a.now(), Note: cause.Error()})
 }
 
 func (a *agent) errFailed() error { return fmt.Errorf("%s failed", a.setup.Self.Name) }

@@ -3,6 +3,7 @@
 package agent
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net"
@@ -23,6 +24,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
+	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -97,7 +99,7 @@ func newLab(t *testing.T, options labOptions) *lab {
 	l.hub, err = hub.New(hub.Config{
 		Dir: dir, Scenario: sc, Constellation: l.constellation, Nodes: nodes,
 		Snapshot: func() *topology.Snapshot { return snapshot },
-		OnTask:   func(e record.TaskEvent) { l.mu.Lock(); l.events = append(l.events, e); l.mu.Unlock() },
+		OnSample: func(s record.Sample) { l.mu.Lock(); l.events = append(l.events, s.(record.TaskEvent)); l.mu.Unlock() },
 		OnLost:   func(node string) { l.mu.Lock(); l.lost = append(l.lost, node); l.mu.Unlock() },
 		OnNotice: func(text string) { l.mu.Lock(); l.notices = append(l.notices, text); l.mu.Unlock() },
 	})
@@ -158,17 +160,23 @@ func (l *lab) inEclipse(from, to time.Duration) topology.NodeID {
 	return 0
 }
 
-func (l *lab) inject(task hub.Task) uint64 {
-	l.Helper()
+// order is a record.Request whose zero values are the usual ones.
+type order struct {
+	From              topology.NodeID
+	To                *topology.NodeID
+	Size, ResultSize  int64
+	Compute, Deadline time.Duration
+	File              string
+	Command           []string
+}
+
+func (l *lab) inject(o order) uint64 {
 	l.lastID++
-	task.ID = l.lastID
-	if task.Deadline == 0 {
-		task.Deadline = 20 * time.Hour
-	}
-	if err := l.hub.Inject(task); err != nil {
-		l.Fatal(err)
-	}
-	return task.ID
+	l.hub.Inject(record.Request{
+		Task: phoenix.Task{ID: l.lastID, Source: phoenix.Node(o.From), SizeBytes: o.Size, Compute: o.Compute, Deadline: cmp.Or(o.Deadline, 20*time.Hour)},
+		To:   phoenix.Node(*cmp.Or(o.To, new(topology.NodeID(phoenix.Nobody)))), ResultBytes: o.ResultSize, File: o.File, Command: o.Command,
+	})
+	return l.lastID
 }
 
 func (l *lab) disturb(op topology.Op, node topology.NodeID) {

@@ -9,7 +9,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/host/hub"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/model/workload"
 	"github.com/phoenix-testbed/testbed/internal/record"
@@ -81,7 +80,7 @@ func TestADecisionWithoutAPeersAnswerIsToldOnce(t *testing.T) {
 	l := newLab(t, labOptions{absent: []string{"sat-0-7", "sat-1-7"}})
 	source := l.inEclipse(0, 3*time.Minute)
 	for range 2 {
-		l.await(l.inject(hub.Task{From: source, Size: 1000, Compute: time.Millisecond, Deadline: 2 * time.Minute}), record.StepDecided)
+		l.await(l.inject(order{From: source, Size: 1000, Compute: time.Millisecond, Deadline: 2 * time.Minute}), record.StepDecided)
 	}
 	if said := l.noticesOf("no answer"); len(said) != 1 || !strings.Contains(said[0], "of the 7 satellites") {
 		t.Errorf("the notices are %q", said)

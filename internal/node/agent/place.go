@@ -21,11 +21,11 @@ const passGuard = 50 * time.Millisecond
 const maxPlacements = 3
 
 // take accepts a new task at its source.
-func (a *agent) take(m *wire.Inject) {
-	j := &job{Offer: wire.Offer{Task: m.Task, SizeBytes: m.Task.SizeBytes}, life: a.alive(), forced: m.To != phoenix.Nobody}
+func (a *agent) take(task record.Request) {
+	j := &job{Offer: wire.Offer{Task: task, SizeBytes: task.SizeBytes}, life: a.alive()}
 	route := func() {
-		if j.forced {
-			a.dispatch(j, m.To)
+		if j.Task.Forced() {
+			a.dispatch(j, task.To)
 		} else {
 			a.place(j)
 		}
@@ -33,12 +33,12 @@ func (a *agent) take(m *wire.Inject) {
 	switch {
 	case j.life.Err() != nil:
 		a.giveUp(j, a.errFailed())
-	case m.File == "":
+	case task.File == "":
 		route()
 	default:
 		// Summing a large file must not hold up other tasks.
 		a.work.Go(func() {
-			if err := j.open(m.File); err != nil {
+			if err := j.open(task.File); err != nil {
 				a.giveUp(j, fmt.Errorf("read the payload: %w", err))
 				return
 			}
@@ -109,7 +109,7 @@ func (a *agent) dispatch(j *job, to phoenix.Node) {
 		a.enqueue(j)
 	case phoenix.Ground:
 		// Which station it will be is known only when its turn comes.
-		a.report(wire.Event{ID: j.Task.ID, Step: record.StepDecided, At: a.now(), Decision: record.Ground})
+		a.report(record.TaskEvent{ID: j.Task.ID, Step: record.StepDecided, At: a.now(), Decision: record.Ground})
 		a.downlinkBytes.Add(j.SizeBytes)
 		a.downlink.add(func() { a.sendDown(j) })
 	default:
@@ -122,7 +122,7 @@ func (a *agent) dispatch(j *job, to phoenix.Node) {
 		if peer.Role != wire.Satellite {
 			decision = record.Ground
 		}
-		a.report(wire.Event{ID: j.Task.ID, Step: record.StepDecided, At: a.now(), Decision: decision, Destination: peer.Name})
+		a.report(record.TaskEvent{ID: j.Task.ID, Step: record.StepDecided, At: a.now(), Decision: decision, Destination: peer.Name})
 		a.sending.Add(1)
 		a.crosslink.add(func() {
 			err := a.deliver(j, peer)
@@ -177,7 +177,7 @@ func (a *agent) settle(j *job, err error) {
 	switch {
 	case err == nil:
 		j.release()
-	case errors.Is(err, errUnreachable) && !j.forced && j.placements < maxPlacements:
+	case errors.Is(err, errUnreachable) && !j.Task.Forced() && j.placements < maxPlacements:
 		a.place(j)
 	default:
 		a.giveUp(j, err)

@@ -126,7 +126,7 @@ func (a *agent) enqueue(j *job) {
 		decision := enqueue(j.Task.Task)
 		now := sat.Battery().At
 		if j.Task.Source == a.setup.Self.Node {
-			a.report(wire.Event{ID: j.Task.ID, Step: record.StepDecided, At: now, Decision: decision, Destination: a.setup.Self.Name})
+			a.report(record.TaskEvent{ID: j.Task.ID, Step: record.StepDecided, At: now, Decision: decision, Destination: a.setup.Self.Name})
 		}
 		a.reportLoad(now)
 	})
@@ -143,7 +143,7 @@ func (a *agent) reportLoad(at time.Duration) {
 func (a *agent) Started(task phoenix.Task, at time.Duration, sunlit bool) {
 	a.computing = true
 	a.reportLoad(at)
-	a.report(wire.Event{ID: task.ID, Step: record.StepComputing, At: at, Sunlit: sunlit})
+	a.report(record.TaskEvent{ID: task.ID, Step: record.StepComputing, At: at, Sunlit: sunlit})
 	if j := a.held[task.ID]; len(j.Task.Command) > 0 {
 		// The command gets a copy, since a failure may release the job under it.
 		running := *j
@@ -160,7 +160,7 @@ func (a *agent) Finished(task phoenix.Task, at time.Duration) {
 	if len(j.Task.Command) > 0 && j.output == nil {
 		return // its command failed, and execute reports that
 	}
-	a.report(wire.Event{ID: task.ID, Step: record.StepFinished, At: at})
+	a.report(record.TaskEvent{ID: task.ID, Step: record.StepFinished, At: at})
 	a.work.Go(func() { a.returnResult(j) })
 }
 

@@ -214,7 +214,7 @@ func (a *agent) read(conn *net.TCPConn, r *arrival) (err error) {
 // arrived deals with a job whose bytes are all here and checked.
 func (a *agent) arrived(j *job, lastByte time.Time) {
 	run, _ := a.runClock() // it fails only once the run is over
-	event := func(step record.Step) { a.report(wire.Event{ID: j.Task.ID, Step: step, At: run.At(lastByte)}) }
+	event := func(step record.Step) { a.report(record.TaskEvent{ID: j.Task.ID, Step: step, At: run.At(lastByte)}) }
 	switch {
 	case j.Result:
 		if j.File {

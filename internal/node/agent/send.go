@@ -65,7 +65,7 @@ func (a *agent) deliver(j *job, to wire.Peer) (err error) {
 			timeout = min(2*timeout, 4*stall)
 		}
 		// With no other destination to try, there is no point in giving up early.
-		alternatives := !j.forced && !j.Result
+		alternatives := !j.Task.Forced() && !j.Result
 		if now > heard+patience && (alternatives || now > j.Task.Deadline) {
 			return fmt.Errorf("%s %w", to.Name, errUnreachable)
 		}
@@ -96,11 +96,11 @@ func (a *agent) attempt(t *transfer, timeout time.Duration) (reached bool, err e
 		if t.begun {
 			step = record.StepResumed
 		}
-		a.report(wire.Event{ID: t.Task.ID, Step: step, At: a.now(), Destination: t.to.Name})
+		a.report(record.TaskEvent{ID: t.Task.ID, Step: step, At: a.now(), Destination: t.to.Name})
 		defer func() {
 			// A packet that the receiver says it got twice was only late.
 			if info, err := tcpInfo(conn); err == nil && info.Total_retrans > info.Dsack_dups {
-				a.report(wire.Event{ID: t.Task.ID, Step: record.StepDropped, At: a.now()})
+				a.report(record.TaskEvent{ID: t.Task.ID, Step: record.StepDropped, At: a.now()})
 			}
 		}()
 	}

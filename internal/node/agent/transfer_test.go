@@ -15,7 +15,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/host/hub"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/node/payload"
 	"github.com/phoenix-testbed/testbed/internal/node/wire"
@@ -36,7 +35,7 @@ func patternOf(id uint64, size int64) []byte {
 
 func TestATaskGoesToAPeerAndItsResultComesBack(t *testing.T) {
 	l := newLab(t, labOptions{sets: local})
-	id := l.inject(hub.Task{From: 0, To: new(topology.NodeID(3)), Size: 3_000_000, ResultSize: 1000, Compute: 20 * time.Millisecond})
+	id := l.inject(order{From: 0, To: new(topology.NodeID(3)), Size: 3_000_000, ResultSize: 1000, Compute: 20 * time.Millisecond})
 	l.await(id, record.StepDelivered)
 	for _, want := range []struct {
 		step record.Step
@@ -58,7 +57,7 @@ func TestTheSenderResumesWhereTheReceiverSays(t *testing.T) {
 	l := newLab(t, labOptions{sets: local, absent: []string{"sat-0-1"}})
 	const size, kept = 2_000_000, 700_001
 	listener := l.impersonate(1)
-	id := l.inject(hub.Task{From: 0, To: new(topology.NodeID(1)), Size: size})
+	id := l.inject(order{From: 0, To: new(topology.NodeID(1)), Size: size})
 
 	first := must(listener.AcceptTCP())
 	must(wire.ReadFrame(first))
@@ -95,7 +94,7 @@ func TestTheReceiverKeepsWhatItHasAndProcessesOnce(t *testing.T) {
 	l := newLab(t, labOptions{sets: local})
 	const size, part = 1_000_000, 400_003
 	data := patternOf(9, size)
-	offer := wire.Offer{Task: wire.Task{Task: phoenix.Task{ID: 9, Deadline: time.Hour}}, SizeBytes: size}
+	offer := wire.Offer{Task: record.Request{Task: phoenix.Task{ID: 9, Deadline: time.Hour}}, SizeBytes: size}
 	first := l.offer(1, offer)
 	must(first.Write(data[:part]))
 	_ = first.CloseWrite()
@@ -123,7 +122,7 @@ func TestDamagedBytesAreRefused(t *testing.T) {
 	l := newLab(t, labOptions{sets: local})
 	for id, file := range []bool{false, true} {
 		data := patternOf(uint64(id), 500_000)
-		offer := wire.Offer{Task: wire.Task{Task: phoenix.Task{ID: uint64(id)}}, SizeBytes: 500_000, File: file, Sum: payload.Sum(0, data)}
+		offer := wire.Offer{Task: record.Request{Task: phoenix.Task{ID: uint64(id)}}, SizeBytes: 500_000, File: file, Sum: payload.Sum(0, data)}
 		data[333_333] ^= 4
 		conn := l.offer(1, offer)
 		must(conn.Write(data))
@@ -142,7 +141,7 @@ func TestACommandReadsThePayloadAndItsOutputReturns(t *testing.T) {
 	if err := os.WriteFile(path, content, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	for _, task := range []hub.Task{{File: path, To: new(topology.NodeID(2))}, {To: new(topology.NodeID(2))}, {File: path}} {
+	for _, task := range []order{{File: path, To: new(topology.NodeID(2))}, {To: new(topology.NodeID(2))}, {File: path}} {
 		task.Size, task.Command, task.Compute = 1_234_567, []string{"sha256sum"}, time.Hour
 		id := l.inject(task)
 		want := content
@@ -163,7 +162,7 @@ func TestACommandReadsThePayloadAndItsOutputReturns(t *testing.T) {
 
 func TestACommandKeepsItsRealTimeUnderDilation(t *testing.T) {
 	l := newLab(t, labOptions{sets: []string{"scheduler=local", "dilation=3"}})
-	id := l.inject(hub.Task{Size: 1, Command: []string{"sleep", "0.1"}})
+	id := l.inject(order{Size: 1, Command: []string{"sleep", "0.1"}})
 	if took := l.await(id, record.StepFinished).At - l.await(id, record.StepComputing).At; took < 100*time.Millisecond {
 		t.Errorf("processing took %v", took)
 	}
@@ -171,7 +170,7 @@ func TestACommandKeepsItsRealTimeUnderDilation(t *testing.T) {
 
 func TestAFailedCommandOrAMissingFileFailsTheTask(t *testing.T) {
 	l := newLab(t, labOptions{sets: local})
-	for want, task := range map[string]hub.Task{
+	for want, task := range map[string]order{
 		"sh on sat-0-0: exit status 3: no model": {Command: []string{"sh", "-c", "echo no model >&2; exit 3"}},
 		"executable file not found":              {Command: []string{"no-such-program"}},
 		"no such file":                           {File: filepath.Join(l.tempDir, "missing")},
@@ -183,14 +182,14 @@ func TestAFailedCommandOrAMissingFileFailsTheTask(t *testing.T) {
 			t.Errorf("note %q lacks %q, or the task also finished", note, want)
 		}
 	}
-	l.await(l.inject(hub.Task{Size: 1}), record.StepFinished)
+	l.await(l.inject(order{Size: 1}), record.StepFinished)
 }
 
 func TestAGoneDestinationIsReplacedUnlessTheUserChoseIt(t *testing.T) {
 	l := newLab(t, labOptions{sets: []string{"scheduler=oec"}, absent: []string{"sat-0-1"}, speed: 8})
-	l.await(l.inject(hub.Task{Size: 1000}), record.StepFinished) // its own turn
-	dealt := l.inject(hub.Task{Size: 1000})
-	chosen := l.inject(hub.Task{Size: 1000, To: new(topology.NodeID(1)), Deadline: time.Second})
+	l.await(l.inject(order{Size: 1000}), record.StepFinished) // its own turn
+	dealt := l.inject(order{Size: 1000})
+	chosen := l.inject(order{Size: 1000, To: new(topology.NodeID(1)), Deadline: time.Second})
 	if node := l.await(dealt, record.StepFinished).Node; node == "sat-0-1" || l.await(dealt, record.StepDecided).Destination != "sat-0-1" {
 		t.Errorf("it was decided as %+v and finished on %s", l.steps(dealt, record.StepDecided), node)
 	}

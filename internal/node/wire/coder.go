@@ -1,8 +1,8 @@
 // Package wire is what agents say to their hub and to each other.
 //
-// The encoding is written out field by field because thousands of agents run
-// on one host: gob and JSON build tables by reflection on first use, and each
-// agent would pay for its own copy in memory and start-up time.
+// A message is its kind's number and then its fields in order, with no names.
+// gob and JSON build tables for each type on first use, and each of a host's
+// thousands of agents would pay for its own copy in memory and start-up time.
 package wire
 
 import (
@@ -11,28 +11,23 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
+	"reflect"
+	"slices"
+
+	"github.com/phoenix-testbed/testbed/internal/record"
 )
 
 var errMalformed = errors.New("malformed message")
 
-// Message is one of the types in this package.
-type Message interface {
-	// code names each field once, and so serves for both directions.
-	code(c *coder)
-}
+// Message is a pointer to one of the structs in kinds. Their fields are exported, and are
+// numbers, booleans, strings, addresses, samples, or lists and structs of those.
+type Message interface{ message() }
 
-// coder appends fields to data or, if reading, consumes them from it.
-type coder struct {
-	data    []byte
-	reading bool
-	bad     bool
-}
+var addressType = reflect.TypeFor[netip.Addr]()
 
 // Append encodes a message after buffer.
 func Append(buffer []byte, m Message) []byte {
-	c := coder{data: append(buffer, kindOf(m))}
-	m.code(&c)
-	return c.data
+	return encode(append(buffer, numberOf(m, kinds)), reflect.ValueOf(m).Elem())
 }
 
 // Decode reads what Append wrote. The message does not refer to data.
@@ -40,103 +35,115 @@ func Decode(data []byte) (Message, error) {
 	if len(data) == 0 || int(data[0]) >= len(kinds) {
 		return nil, errMalformed
 	}
-	m := kinds[data[0]].make()
-	c := coder{data: data[1:], reading: true}
-	if m.code(&c); c.bad || len(c.data) > 0 {
+	m, d := reflect.New(reflect.TypeOf(kinds[data[0]]).Elem()), decoder{data: data[1:]}
+	if d.decode(m.Elem()); d.bad || len(d.data) > 0 {
 		return nil, errMalformed
 	}
-	return m, nil
+	return m.Interface().(Message), nil
 }
 
-type kind struct {
-	make func() Message
-	is   func(Message) bool
-}
-
-func kindFor[T any, P interface {
-	*T
-	Message
-}]() kind {
-	return kind{
-		make: func() Message { return P(new(T)) },
-		is:   func(m Message) bool { _, ok := m.(P); return ok },
+func numberOf[T any](value T, table []T) byte {
+	number := slices.IndexFunc(table, func(kind T) bool { return reflect.TypeOf(kind) == reflect.TypeOf(value) })
+	if number < 0 {
+		panic(fmt.Sprintf("wire: %T is not in its table of kinds", value))
 	}
+	return byte(number)
 }
 
-func kindOf(m Message) byte {
-	for i, k := range kinds {
-		if k.is(m) {
-			return byte(i)
+func encode(data []byte, v reflect.Value) []byte {
+	switch kind := v.Kind(); {
+	case v.CanInt():
+		return binary.AppendVarint(data, v.Int())
+	case v.CanUint():
+		return binary.AppendVarint(data, int64(v.Uint()))
+	case v.CanFloat():
+		return binary.AppendVarint(data, int64(math.Float64bits(v.Float())))
+	case kind == reflect.Bool && v.Bool():
+		return binary.AppendVarint(data, 1)
+	case kind == reflect.Bool:
+		return binary.AppendVarint(data, 0)
+	case kind == reflect.String:
+		return append(binary.AppendVarint(data, int64(v.Len())), v.String()...)
+	case kind == reflect.Interface:
+		number := numberOf(v.Interface().(record.Sample), record.SampleKinds)
+		return encode(binary.AppendVarint(data, int64(number)), v.Elem())
+	case v.Type() == addressType:
+		return encode(data, reflect.ValueOf(string(v.Interface().(netip.Addr).AsSlice())))
+	case kind == reflect.Struct:
+		for i := range v.NumField() {
+			data = encode(data, v.Field(i))
+		}
+		return data
+	case kind == reflect.Slice:
+		data = binary.AppendVarint(data, int64(v.Len()))
+	}
+	for i := range v.Len() {
+		data = encode(data, v.Index(i))
+	}
+	return data
+}
+
+type decoder struct {
+	data []byte
+	bad  bool
+}
+
+func (d *decoder) decode(v reflect.Value) {
+	switch kind := v.Kind(); {
+	case v.CanInt():
+		v.SetInt(d.number())
+	case v.CanUint():
+		v.SetUint(uint64(d.number()))
+	case v.CanFloat():
+		v.SetFloat(math.Float64frombits(uint64(d.number())))
+	case kind == reflect.Bool:
+		v.SetBool(d.number() != 0)
+	case kind == reflect.String:
+		v.SetString(string(d.bytes()))
+	case kind == reflect.Interface:
+		sample := reflect.New(reflect.TypeOf(record.SampleKinds[d.below(len(record.SampleKinds))])).Elem()
+		d.decode(sample)
+		v.Set(sample)
+	case v.Type() == addressType:
+		*v.Addr().Interface().(*netip.Addr), _ = netip.AddrFromSlice(d.bytes())
+	case kind == reflect.Struct:
+		for i := range v.NumField() {
+			d.decode(v.Field(i))
+		}
+	default:
+		if kind == reflect.Slice {
+			// Each item takes a byte or more, so a damaged count cannot allocate out of proportion.
+			count := d.below(len(d.data))
+			v.Grow(count)
+			v.SetLen(count)
+		}
+		for i := 0; i < v.Len() && !d.bad; i++ {
+			d.decode(v.Index(i))
 		}
 	}
-	panic(fmt.Sprintf("wire: %T is not in the table of kinds", m))
 }
 
-type integer interface {
-	~int | ~int32 | ~int64 | ~uint8 | ~uint16 | ~uint32 | ~uint64
+func (d *decoder) number() int64 {
+	value, size := binary.Varint(d.data)
+	d.data, d.bad = d.data[max(size, 0):], d.bad || size <= 0
+	return value
 }
 
-func number[T integer](c *coder, v *T) {
-	if !c.reading {
-		c.data = binary.AppendVarint(c.data, int64(*v))
-		return
-	}
-	value, n := binary.Varint(c.data)
-	if n <= 0 {
-		c.bad = true
-		return
-	}
-	*v, c.data = T(value), c.data[n:]
-}
-
-func float[T ~float64](c *coder, v *T) {
-	bits := math.Float64bits(float64(*v))
-	if number(c, &bits); c.reading {
-		*v = T(math.Float64frombits(bits))
-	}
-}
-
-func flag(c *coder, v *bool) {
-	var bit uint8
-	if *v {
-		bit = 1
-	}
-	if number(c, &bit); c.reading {
-		*v = bit != 0
-	}
-}
-
-// length codes a count of things that each take at least a byte, so a damaged
-// count cannot make the reader allocate out of proportion to the message.
-func length(c *coder, n int) int {
-	if number(c, &n); c.reading && (c.bad || n < 0 || n > len(c.data)) {
-		c.bad = true
+// below reads a number from 0 up to but without limit.
+func (d *decoder) below(limit int) int {
+	value := d.number()
+	if d.bad = d.bad || value < 0 || value >= int64(limit); d.bad {
 		return 0
 	}
-	return n
+	return int(value)
 }
 
-func text[T ~string](c *coder, v *T) {
-	n := length(c, len(*v))
-	if c.reading {
-		*v, c.data = T(c.data[:n]), c.data[n:]
-	} else {
-		c.data = append(c.data, *v...)
+func (d *decoder) bytes() []byte {
+	size := d.below(len(d.data))
+	if d.bad = d.bad || size > len(d.data); d.bad {
+		return nil
 	}
-}
-
-func list[T any](c *coder, v *[]T, each func(*coder, *T)) {
-	if n := length(c, len(*v)); c.reading && n > 0 {
-		*v = make([]T, n)
-	}
-	for i := range *v {
-		each(c, &(*v)[i])
-	}
-}
-
-func address(c *coder, v *netip.Addr) {
-	raw := string(v.AsSlice())
-	if text(c, &raw); c.reading {
-		*v, _ = netip.AddrFromSlice([]byte(raw))
-	}
+	text := d.data[:size]
+	d.data = d.data[size:]
+	return text
 }

@@ -1,8 +1,8 @@
 package wire
 
-// Protocol changes whenever a message does. An agent on a device may come from
+// Protocol changes whenever a message or a sample does. An agent on a device may come from
 // another build than its hub.
-const Protocol = 2
+const Protocol = 3
 
 // Socket is the name of the hub's Unix socket in the folder shared into every node.
 const Socket = "hub.sock"
@@ -19,25 +19,61 @@ const (
 
 // kinds numbers the messages. Hello and Refusal keep their places and fields
 // for good, so that any two builds can tell that they differ.
-var kinds = []kind{
-	kindFor[Hello](), kindFor[Refusal](), kindFor[Done](), kindFor[Setup](),
-	kindFor[AskTime](), kindFor[Time](), kindFor[Offset](),
-	kindFor[AskBriefing](), kindFor[Briefing](), kindFor[Lookup](), kindFor[Peers](),
-	kindFor[AskSurroundings](), kindFor[Surroundings](), kindFor[AskDemand](), kindFor[AskStoredOrbits](),
-	kindFor[Event](), kindFor[Load](), kindFor[Unanswered](),
-	kindFor[Inject](), kindFor[Outage](), kindFor[Replan](), kindFor[Publish](), kindFor[Stop](),
-	kindFor[Ping](), kindFor[Echoes](), kindFor[Perf](), kindFor[AskQueue](), kindFor[Queue](),
-	kindFor[Offer](), kindFor[Resume](), kindFor[Flood](), kindFor[Goodput](),
-	kindFor[Query](), kindFor[Energy](), kindFor[AskOrbits](), kindFor[Orbits](), kindFor[GotOrbits](),
-	kindFor[AskPath](), kindFor[Path](),
+var kinds = []Message{
+	&Hello{}, &Refusal{}, &Done{}, &Setup{},
+	&AskTime{}, &Time{}, &Offset{},
+	&AskBriefing{}, &Briefing{}, &Lookup{}, &Peers{},
+	&AskSurroundings{}, &Surroundings{}, &AskDemand{}, &AskStoredOrbits{},
+	&Samples{}, &Load{}, &Unanswered{},
+	&Inject{}, &Outage{}, &Replan{}, &Publish{}, &Stop{},
+	&Ping{}, &Echoes{}, &Perf{}, &AskQueue{}, &Queue{},
+	&Offer{}, &Resume{}, &Flood{}, &Goodput{},
+	&Query{}, &Energy{}, &AskOrbits{}, &Orbits{}, &GotOrbits{},
+	&AskPath{}, &Path{},
 }
 
 // Done is an answer that says nothing more. As a notice it says that an agent is ready.
 type Done struct{}
 
-func (*Done) code(*coder) {}
-
 // Refusal is the answer to anything that failed. As a question it says why an agent cannot start.
 type Refusal struct{ Reason string }
 
-func (m *Refusal) code(c *coder) { text(c, &m.Reason) }
+func (*Hello) message()           {}
+func (*Refusal) message()         {}
+func (*Done) message()            {}
+func (*Setup) message()           {}
+func (*AskTime) message()         {}
+func (*Time) message()            {}
+func (*Offset) message()          {}
+func (*AskBriefing) message()     {}
+func (*Briefing) message()        {}
+func (*Lookup) message()          {}
+func (*Peers) message()           {}
+func (*AskSurroundings) message() {}
+func (*Surroundings) message()    {}
+func (*AskDemand) message()       {}
+func (*AskStoredOrbits) message() {}
+func (*Samples) message()         {}
+func (*Load) message()            {}
+func (*Unanswered) message()      {}
+func (*Inject) message()          {}
+func (*Outage) message()          {}
+func (*Replan) message()          {}
+func (*Publish) message()         {}
+func (*Stop) message()            {}
+func (*Ping) message()            {}
+func (*Echoes) message()          {}
+func (*Perf) message()            {}
+func (*AskQueue) message()        {}
+func (*Queue) message()           {}
+func (*Offer) message()           {}
+func (*Resume) message()          {}
+func (*Flood) message()           {}
+func (*Goodput) message()         {}
+func (*Query) message()           {}
+func (*Energy) message()          {}
+func (*AskOrbits) message()       {}
+func (*Orbits) message()          {}
+func (*GotOrbits) message()       {}
+func (*AskPath) message()         {}
+func (*Path) message()            {}

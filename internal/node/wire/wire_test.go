@@ -11,6 +11,8 @@ import (
 	"testing"
 
 	"go.uber.org/goleak"
+
+	"github.com/phoenix-testbed/testbed/internal/record"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -23,6 +25,12 @@ func fill(t testing.TB, v reflect.Value, random *rand.Rand) {
 	case v.Kind() == reflect.Struct:
 		for i := range v.NumField() {
 			fill(t, v.Field(i), random)
+		}
+	case v.Type() == reflect.TypeFor[[]record.Sample]():
+		for _, kind := range record.SampleKinds {
+			sample := reflect.New(reflect.TypeOf(kind)).Elem()
+			fill(t, sample, random)
+			v.Set(reflect.Append(v, sample))
 		}
 	case v.Kind() == reflect.Slice:
 		v.Set(reflect.MakeSlice(v.Type(), 2, 2))
@@ -50,14 +58,13 @@ func samples(t testing.TB) []Message {
 	random := rand.New(rand.NewPCG(1, 2))
 	var messages []Message
 	for _, k := range kinds {
-		m := k.make()
+		m := reflect.New(reflect.TypeOf(k).Elem()).Interface().(Message)
 		fill(t, reflect.ValueOf(m).Elem(), random)
 		messages = append(messages, m)
 	}
 	return messages
 }
 
-// This also fails when package phoenix gains a field that a code method leaves out.
 func TestEveryFieldSurvives(t *testing.T) {
 	for _, sent := range samples(t) {
 		data := Append(nil, sent)
@@ -68,6 +75,15 @@ func TestEveryFieldSurvives(t *testing.T) {
 			if _, err := Decode(data[:n]); err == nil {
 				t.Errorf("%T: its first %d bytes of %d passed for a message", sent, n, len(data))
 			}
+		}
+	}
+}
+
+// Any two builds must understand these two, to tell that they differ.
+func TestHelloAndRefusalKeepTheirBytes(t *testing.T) {
+	for want, m := range map[string]Message{"\x00\x02\x04gs": &Hello{Protocol: 1, Node: "gs"}, "\x01\x04no": &Refusal{Reason: "no"}} {
+		if got := Append(nil, m); string(got) != want {
+			t.Errorf("%T: %q, want %q", m, got, want)
 		}
 	}
 }

@@ -84,11 +84,11 @@ func finish(t *testing.T, w *results.Writer, fidelity record.Fidelity) string {
 		}
 		task.Settle(2 * time.Hour)
 		_ = w.Task(task)
-		_ = w.Slot(record.Slot{At: time.Duration(i) * time.Minute, Apply: time.Millisecond})
-		_ = w.Probe(record.Probe{Expected: time.Millisecond, Measured: record.At(2 * time.Millisecond)})
+		_ = w.Add(record.Slot{At: time.Duration(i) * time.Minute, Apply: time.Millisecond})
+		_ = w.Add(record.Probe{Expected: time.Millisecond, Measured: record.At(2 * time.Millisecond)})
 		for hour := range time.Duration(3) {
 			dod := float64(i) * 10 * float64(hour)
-			_ = w.Battery(record.Battery{Node: fmt.Sprintf("sat-0-%d", i), At: hour * time.Hour, DoDPct: dod, PeakDoDPct: dod, Sunlit: hour * 40 * time.Minute})
+			_ = w.Add(record.Battery{Node: fmt.Sprintf("sat-0-%d", i), At: hour * time.Hour, DoDPct: dod, PeakDoDPct: dod, Sunlit: hour * 40 * time.Minute})
 		}
 	}
 	_, err := w.Close(results.End{At: 2 * time.Hour, Fidelity: fidelity})

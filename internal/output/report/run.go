@@ -192,7 +192,7 @@ func (r *run) readBatteries(folder *results.Results) error {
 	}
 	columns := map[time.Duration][]reading{}
 	index := map[string]int32{}
-	err := folder.Batteries(func(b record.Battery) {
+	err := results.Read(folder, func(b record.Battery) {
 		i, known := index[b.Node]
 		if !known {
 			i = int32(len(index))
@@ -235,14 +235,14 @@ func (r *run) readTiming(folder *results.Results) error {
 		}
 		return append(series, point)
 	}
-	err := folder.Slots(func(slot record.Slot) {
+	err := results.Read(folder, func(slot record.Slot) {
 		r.applyMs, r.lateMs = worst(r.applyMs, slot.At, slot.Apply), worst(r.lateMs, slot.At, slot.Late)
 	})
 	if err != nil {
 		return err
 	}
 	probes := newSample()
-	err = folder.Probes(func(probe record.Probe) {
+	err = results.Read(folder, func(probe record.Probe) {
 		if probe.Measured.Value > 0 && probe.Expected > 0 {
 			probes.add(record.Milliseconds(probe.Expected), record.Milliseconds(probe.Measured.Value))
 		}

@@ -119,12 +119,10 @@ func (c *cells) time(unit time.Duration) record.Time {
 
 func (c *cells) seconds() record.Time { return c.time(time.Second) }
 
-func (c *cells) milliseconds() record.Time { return c.time(time.Millisecond) }
-
-func (c *cells) knownSeconds() time.Duration {
-	t := c.seconds()
+func (c *cells) knownTime(unit time.Duration) time.Duration {
+	t := c.time(unit)
 	if !t.Known {
-		c.refuse("a number of seconds")
+		c.refuse("a number")
 	}
 	return t.Value
 }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/textfile"
@@ -94,7 +95,7 @@ func (r *Results) recount() error {
 		return fmt.Errorf("%s: %w; delete it to read the finished tasks alone", path, err)
 	}
 	r.lengths = map[string]int64{}
-	for _, name := range []string{tasksFile, slotsFile, batteryFile, probesFile} {
+	for _, name := range tableFiles() {
 		if r.lengths[name], err = wholeLines(filepath.Join(r.Dir, name)); err != nil {
 			return err
 		}
@@ -207,7 +208,7 @@ func (r *Results) Satellites() ([]Satellite, error) {
 
 func (r *Results) satelliteRows() (satellites []Satellite, err error) {
 	err = r.scan(satellitesFile, satellitesHeader, func(c *cells) {
-		satellite := Satellite{Name: c.text(), SunlitRatio: c.number(1), PeakDoDPct: c.number(100), EmptyS: c.knownSeconds().Seconds()}
+		satellite := Satellite{Name: c.text(), SunlitRatio: c.number(1), PeakDoDPct: c.number(100), EmptyS: c.knownTime(time.Second).Seconds()}
 		years, known := c.optional()
 		if satellite.LifeYears = years; !known {
 			satellite.LifeYears = math.Inf(1)
@@ -215,36 +216,4 @@ func (r *Results) satelliteRows() (satellites []Satellite, err error) {
 		satellites = append(satellites, satellite)
 	})
 	return satellites, err
-}
-
-// Batteries calls visit for each row of battery.csv, which has Node, At, DoDPct and Queue.
-func (r *Results) Batteries(visit func(record.Battery)) error {
-	return r.scan(batteryFile, batteryHeader, func(c *cells) {
-		if b := (record.Battery{At: c.knownSeconds(), Node: c.text(), DoDPct: c.number(100), Queue: int(c.integer())}); c.err == nil {
-			visit(b)
-		}
-	})
-}
-
-// Slots calls visit for each row of slots.csv.
-func (r *Results) Slots(visit func(record.Slot)) error {
-	return r.scan(slotsFile, slotsHeader, func(c *cells) {
-		slot := record.Slot{At: c.knownSeconds(), Links: int(c.integer()), Apply: c.milliseconds().Value, Late: c.milliseconds().Value}
-		if c.err == nil {
-			visit(slot)
-		}
-	})
-}
-
-// Probes calls visit for each row of probes.csv.
-func (r *Results) Probes(visit func(record.Probe)) error {
-	return r.scan(probesFile, probesHeader, func(c *cells) {
-		probe := record.Probe{
-			At: c.knownSeconds(), From: c.text(), To: c.text(), Hops: int(c.integer()),
-			Expected: c.milliseconds().Value, Measured: c.milliseconds(),
-		}
-		if c.err == nil {
-			visit(probe)
-		}
-	})
 }

@@ -32,9 +32,9 @@ func TestFormat1StillOpens(t *testing.T) {
 	folder := must(Open(fixture))
 	equal(t, "a satellite that never discharges", must(folder.Satellites())[0], Satellite{"sat-0-0", 1, 0, 0, math.Inf(1)})
 	var probes []record.Time
-	check(t, folder.Probes(func(p record.Probe) { probes = append(probes, p.Measured) }))
+	check(t, Read(folder, func(p record.Probe) { probes = append(probes, p.Measured) }))
 	equal(t, "probes", probes, []record.Time{at(0.0102), {}})
-	check(t, folder.Slots(func(s record.Slot) {
+	check(t, Read(folder, func(s record.Slot) {
 		equal(t, "slot", s, record.Slot{At: time.Second, Links: 3, Apply: 2500 * time.Microsecond, Late: 40 * time.Microsecond})
 	}))
 }

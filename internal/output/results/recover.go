@@ -78,7 +78,7 @@ func salvage(dir string, cause error) error {
 }
 
 func closeUnfinished(dir string, cause error) error {
-	for _, name := range []string{tasksFile, slotsFile, batteryFile, probesFile, eventsFile} {
+	for _, name := range append(tableFiles(), eventsFile) {
 		path := filepath.Join(dir, name)
 		length, err := wholeLines(path)
 		if err == nil {

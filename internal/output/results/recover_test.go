@@ -26,7 +26,7 @@ func write(t testing.TB, dir, name, text string) {
 func TestKillAtAnyByte(t *testing.T) {
 	w, tasks := create(t), sampleTasks()
 	check(t, w.Task(tasks[0]))
-	check(t, w.Battery(record.Battery{Node: "sat-0-0", At: time.Minute, PeakDoDPct: 30}))
+	check(t, w.Add(record.Battery{Node: "sat-0-0", At: time.Minute, PeakDoDPct: 30}))
 	open := []record.Task{
 		{ID: 2, Source: "sat-0-0", Created: at(10), Deadline: at(310)},
 		{ID: 3, Source: "sat-0-0", Created: at(10), Deadline: at(20)},
@@ -57,7 +57,7 @@ func TestKillAtAnyByte(t *testing.T) {
 			}
 			equal(t, "tasks", s.Tasks, want)
 			check(t, folder.Tasks(func(record.Task) {}))
-			check(t, folder.Slots(func(record.Slot) {}))
+			check(t, Read(folder, func(record.Slot) {}))
 			check(t, Recover(dir))
 		}
 		equal(t, "rows", strings.Count(read(t, dir, tasksFile), "\n")-1, want.Created)

@@ -15,9 +15,6 @@ const (
 	tasksHeader = "id,source,destination,decision,size_bytes,hops,created_s,transfer_s,compute_start_s,finished_s,deadline_s,status," +
 		"predicted_transfer_s,workload,compute_s,sunlit,delivered_s,retries,note\n"
 	satellitesHeader = "name,sunlit_ratio,peak_dod_pct,empty_s,life_years\n"
-	slotsHeader      = "time_s,links,apply_ms,late_ms\n"
-	batteryHeader    = "time_s,name,dod_pct,queue\n"
-	probesHeader     = "time_s,from,to,hops,expected_rtt_ms,rtt_ms\n"
 )
 
 // formulaStarts are the characters that make a spreadsheet evaluate a cell,
@@ -59,15 +56,13 @@ func (r row) fixed(value, unit int64) row {
 	return append(r, ',')
 }
 
-func (r row) seconds(t record.Time) row { return r.time(t, 1e6) }
+func (r row) seconds(t record.Time) row { return r.time(t, time.Second) }
 
-func (r row) milliseconds(t record.Time) row { return r.time(t, 1e3) }
-
-func (r row) time(t record.Time, microsecondsPerUnit int64) row {
+func (r row) time(t record.Time, unit time.Duration) row {
 	if !t.Known {
 		return append(r, ',')
 	}
-	return r.fixed(t.Value.Round(time.Microsecond).Microseconds(), microsecondsPerUnit)
+	return r.fixed(t.Value.Round(time.Microsecond).Microseconds(), unit.Microseconds())
 }
 
 // text writes a cell that no spreadsheet evaluates. Control characters become
@@ -114,18 +109,4 @@ func (r row) task(t record.Task) row {
 
 func (r row) satellite(s Satellite) row {
 	return r.text(s.Name).number(s.SunlitRatio).number(s.PeakDoDPct).number(s.EmptyS).number(s.LifeYears).end()
-}
-
-func (r row) slot(s record.Slot) row {
-	return r.seconds(record.At(s.At)).integer(int64(s.Links)).
-		milliseconds(record.At(s.Apply)).milliseconds(record.At(s.Late)).end()
-}
-
-func (r row) battery(b record.Battery) row {
-	return r.seconds(record.At(b.At)).text(b.Node).fixed(int64(math.Round(b.DoDPct*1e3)), 1e3).integer(int64(b.Queue)).end()
-}
-
-func (r row) probe(p record.Probe) row {
-	return r.seconds(record.At(p.At)).text(p.From).text(p.To).integer(int64(p.Hops)).
-		milliseconds(record.At(p.Expected)).milliseconds(p.Measured).end()
 }

@@ -17,9 +17,6 @@ const (
 	summaryFile    = "summary.json"
 	tasksFile      = "tasks.csv"
 	satellitesFile = "satellites.csv"
-	slotsFile      = "slots.csv"
-	batteryFile    = "battery.csv"
-	probesFile     = "probes.csv"
 	eventsFile     = "events.jsonl"
 	checkpointFile = "checkpoint.json"
 )

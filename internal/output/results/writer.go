@@ -34,8 +34,7 @@ type Writer struct {
 	tally     tally
 	batteries []battery
 	scratch   row
-
-	tasks, slots, samples, probes, events *stream
+	streams   map[string]*stream // by file name
 }
 
 // battery is what the writer knows of one satellite.
@@ -62,24 +61,18 @@ func Create(dir string, sc *scenario.Scenario, run Run) (*Writer, error) {
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return nil, fmt.Errorf("create the results folder: %w; choose another with --out", err)
 	}
-	w := &Writer{dir: dir, interval: sampleInterval(sc.Duration, sc.Slot), index: map[string]int{}, batteries: batteriesOf(sc)}
+	w := &Writer{dir: dir, interval: sampleInterval(sc.Duration, sc.Slot), index: map[string]int{}, batteries: batteriesOf(sc), streams: map[string]*stream{}}
 	for i, b := range w.batteries {
 		w.index[b.name] = i
 	}
 	w.summary = Summary{Format: Format, Version: version.String(), State: Running, Scenario: describeScenario(sc, w.batteries)}
 	w.SetRun(run)
 
-	create := func(name, header string) (s *stream) {
-		if w.err == nil {
-			s, w.err = createStream(dir, name, header)
-		}
-		return s
+	w.create(tasksFile, tasksHeader)
+	w.create(eventsFile, "")
+	for name, series := range allSeries {
+		w.create(name, series.header)
 	}
-	w.tasks = create(tasksFile, tasksHeader)
-	w.slots = create(slotsFile, slotsHeader)
-	w.samples = create(batteryFile, batteryHeader)
-	w.probes = create(probesFile, probesHeader)
-	w.events = create(eventsFile, "")
 	if w.err == nil {
 		w.keep(sc.Save(dir))
 	}
@@ -89,6 +82,16 @@ func Create(dir string, sc *scenario.Scenario, run Run) (*Writer, error) {
 		return nil, err
 	}
 	return w, nil
+}
+
+func (w *Writer) create(name, header string) {
+	if w.err != nil {
+		return
+	}
+	var created *stream
+	if created, w.err = createStream(w.dir, name, header); w.err == nil {
+		w.streams[name] = created
+	}
 }
 
 // sampleInterval gives a run a few hundred battery samples, a whole number of slots apart.
@@ -102,7 +105,7 @@ func sampleInterval(duration, slot time.Duration) time.Duration {
 func (w *Writer) Dir() string { return w.dir }
 
 // BatteryInterval returns how often battery.csv takes a sample, in whole slots.
-// Battery may be called more often, but need not be.
+// Add may be given more, but need not be.
 func (w *Writer) BatteryInterval() time.Duration { return w.interval }
 
 // SetRun replaces the description of the run, which is only whole after bring-up.
@@ -124,21 +127,7 @@ func (w *Writer) Task(task record.Task) error {
 	if !w.closed {
 		w.tally.add(task)
 	}
-	return w.write(w.tasks, w.scratch.task(task))
-}
-
-// Slot adds a row to slots.csv.
-func (w *Writer) Slot(slot record.Slot) error {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.write(w.slots, w.scratch.slot(slot))
-}
-
-// Probe adds a row to probes.csv.
-func (w *Writer) Probe(probe record.Probe) error {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.write(w.probes, w.scratch.probe(probe))
+	return w.write(tasksFile, w.scratch.task(task))
 }
 
 // Event adds a line to events.jsonl, and writes it through at once.
@@ -149,38 +138,46 @@ func (w *Writer) Event(event record.Event) error {
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if err := w.write(w.events, append(append(w.scratch, line...), '\n')); err != nil {
+	if err := w.write(eventsFile, append(append(w.scratch, line...), '\n')); err != nil {
 		return err
 	}
-	return w.check(w.events.Flush())
+	return w.check(w.streams[eventsFile].Flush())
 }
 
-// Battery takes the state of some satellites. The latest of each becomes its
-// row in satellites.csv, so give all of them when the run ends.
-func (w *Writer) Battery(states ...record.Battery) error {
+// Add gives each sample a row in its file. Batteries get one in each
+// BatteryInterval, and the latest of each satellite becomes its row in
+// satellites.csv, so give all of them when the run ends.
+func (w *Writer) Add(samples ...record.Sample) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for _, state := range states {
-		i, ok := w.index[state.Node]
-		if !ok || math.IsNaN(state.DoDPct+state.PeakDoDPct) {
-			return w.check(fmt.Errorf("a battery report of %q is not valid for this scenario: %+v", state.Node, state))
-		}
-		b := &w.batteries[i]
-		if state.At < b.last.At {
+	for _, sample := range samples {
+		if state, ok := sample.(record.Battery); ok && !w.noteBattery(state) {
 			continue
 		}
-		b.unsaved = b.unsaved || state.At > b.last.At
-		b.last = state
-		if state.At >= b.due {
-			w.sample(b)
+		if err := w.write(sample.File(), w.scratch.sample(sample)); err != nil {
+			return err
 		}
 	}
 	return w.err
 }
 
-func (w *Writer) sample(b *battery) {
-	b.due, b.unsaved = b.last.At.Truncate(w.interval)+w.interval, false
-	_ = w.write(w.samples, w.scratch.battery(b.last)) // kept in w.err
+// noteBattery keeps a satellite's latest state, and reports whether it is due for a row.
+func (w *Writer) noteBattery(state record.Battery) bool {
+	i, ok := w.index[state.Node]
+	if !ok || math.IsNaN(state.DoDPct+state.PeakDoDPct) {
+		w.keep(fmt.Errorf("a battery report of %q is not valid for this scenario: %+v", state.Node, state))
+		return false
+	}
+	b := &w.batteries[i]
+	if state.At < b.last.At {
+		return false
+	}
+	b.unsaved, b.last = b.unsaved || state.At > b.last.At, state
+	if state.At < b.due {
+		return false
+	}
+	b.due, b.unsaved = state.At.Truncate(w.interval)+w.interval, false
+	return true
 }
 
 // Summary returns the metrics of what was written so far.
@@ -217,9 +214,9 @@ func (w *Writer) Close(end End) (Summary, error) {
 	if w.closed {
 		return w.summarize(w.satellites()), w.err
 	}
-	for i := range w.batteries {
-		if w.batteries[i].unsaved {
-			w.sample(&w.batteries[i])
+	for _, b := range w.batteries {
+		if b.unsaved {
+			_ = w.write(b.last.File(), w.scratch.sample(b.last)) // kept in w.err
 		}
 	}
 	_ = w.flush() // kept in w.err
@@ -258,7 +255,7 @@ func (w *Writer) check(err error) error {
 	return w.err
 }
 
-func (w *Writer) write(to *stream, line row) error {
+func (w *Writer) write(file string, line row) error {
 	w.scratch = line[:0]
 	if w.closed {
 		return cmp.Or(w.err, errClosed)
@@ -266,26 +263,20 @@ func (w *Writer) write(to *stream, line row) error {
 	if w.err != nil {
 		return w.err
 	}
-	_, err := to.Write(line)
+	_, err := w.streams[file].Write(line)
 	return w.check(err)
 }
 
-func (w *Writer) streams() []*stream {
-	return []*stream{w.tasks, w.slots, w.samples, w.probes, w.events}
-}
-
 func (w *Writer) flush() error {
-	for _, s := range w.streams() {
+	for _, s := range w.streams {
 		w.keep(s.Flush())
 	}
 	return w.err
 }
 
 func (w *Writer) closeStreams() {
-	for _, s := range w.streams() {
-		if s != nil {
-			w.keep(s.file.Close())
-		}
+	for _, s := range w.streams {
+		w.keep(s.file.Close())
 	}
 }
 

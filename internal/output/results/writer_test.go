@@ -26,6 +26,12 @@ constellation:
     - {pattern: delta, planes: 1, per_plane: 3, altitude: 550km, inclination: 53, links: none}
 `
 
+const (
+	slotsFile, slotsHeader     = "slots.csv", "time_s,links,apply_ms,late_ms\n"
+	batteryFile, batteryHeader = "battery.csv", "time_s,name,dod_pct,queue\n"
+	probesFile                 = "probes.csv"
+)
+
 func must[T any](value T, err error) T {
 	if err != nil {
 		panic(err)
@@ -81,14 +87,14 @@ func sampleRun(t testing.TB) (string, Summary) {
 		check(t, w.Task(task))
 	}
 	for _, now := range []time.Duration{time.Hour, 2 * time.Hour} {
-		check(t, w.Battery(
+		check(t, w.Add(
 			record.Battery{Node: "sat-0-2", At: now, DoDPct: 12.5, PeakDoDPct: 100, Sunlit: now / 2, Empty: 90 * time.Second, Queue: 2},
 			record.Battery{Node: "sat-0-0", At: now, DoDPct: 0, PeakDoDPct: 0, Sunlit: now},
 			record.Battery{Node: "sat-0-1", At: now, DoDPct: 20, PeakDoDPct: 50, Sunlit: now * 3 / 4}))
 	}
-	check(t, w.Slot(record.Slot{At: time.Second, Links: 3, Apply: 2500 * time.Microsecond, Late: 40 * time.Microsecond}))
-	check(t, w.Probe(record.Probe{At: time.Second, From: "sat-0-0", To: "sat-0-1", Hops: 1, Expected: 10 * time.Millisecond, Measured: at(0.0102)}))
-	check(t, w.Probe(record.Probe{At: 2 * time.Second, From: "sat-0-0", To: "sat-0-1", Hops: 1, Expected: 10 * time.Millisecond}))
+	check(t, w.Add(record.Slot{At: time.Second, Links: 3, Apply: 2500 * time.Microsecond, Late: 40 * time.Microsecond}))
+	check(t, w.Add(record.Probe{At: time.Second, From: "sat-0-0", To: "sat-0-1", Hops: 1, Expected: 10 * time.Millisecond, Measured: at(0.0102)}))
+	check(t, w.Add(record.Probe{At: 2 * time.Second, From: "sat-0-0", To: "sat-0-1", Hops: 1, Expected: 10 * time.Millisecond}))
 	check(t, w.Event(record.Event{At: at(11.5), Action: "fail", Origin: "api", Args: []byte("{\n\"node\": \"sat-0-1\"}")}))
 	summary, err := w.Close(End{At: 2 * time.Hour, Fidelity: record.Fidelity{OK: true}})
 	check(t, err)
@@ -132,7 +138,7 @@ func TestMetricsOfAWorkedExample(t *testing.T) {
 
 func TestLifeFollowsTheScenario(t *testing.T) {
 	w := create(t, "power.life.a=1000", "power.life.b=1", "power.life.c=0")
-	check(t, w.Battery(record.Battery{Node: "sat-0-0", At: time.Hour, PeakDoDPct: 25}))
+	check(t, w.Add(record.Battery{Node: "sat-0-0", At: time.Hour, PeakDoDPct: 25}))
 	s := must(w.Close(End{At: time.Hour}))
 	if want := 4000 * s.Scenario.PeriodS / (365.25 * 86400); math.Abs(*s.Life.MinYears-want) > 1e-3 {
 		t.Errorf("life is %v years, want %v", *s.Life.MinYears, want)
@@ -156,7 +162,7 @@ func TestBatteriesAreSampled(t *testing.T) {
 	w := create(t)
 	equal(t, "interval", w.BatteryInterval(), 30*time.Second)
 	for _, s := range []time.Duration{0, 1, 29, 31, 32, 5, 60, 61} {
-		check(t, w.Battery(record.Battery{Node: "sat-0-1", At: s * time.Second, DoDPct: float64(s) / 8}))
+		check(t, w.Add(record.Battery{Node: "sat-0-1", At: s * time.Second, DoDPct: float64(s) / 8}))
 	}
 	must(w.Close(End{}))
 	equal(t, "rows", read(t, w.Dir(), batteryFile), batteryHeader+"0,sat-0-1,0,0\n31,sat-0-1,3.875,0\n60,sat-0-1,7.5,0\n61,sat-0-1,7.625,0\n")
@@ -188,7 +194,7 @@ func TestConcurrentWriters(t *testing.T) {
 				task := sampleTasks()[i%8]
 				task.ID = uint64(writer*500 + i)
 				_ = w.Task(task)
-				_ = w.Slot(record.Slot{})
+				_ = w.Add(record.Slot{})
 			}
 			_ = w.Checkpoint(time.Second, nil, record.Fidelity{})
 		})
@@ -209,14 +215,14 @@ func TestFullDiskIsStickyAndLeavesAFailedRun(t *testing.T) {
 	w, tasks := create(t), sampleTasks()
 	check(t, w.Task(tasks[0]))
 	check(t, w.Checkpoint(time.Minute, tasks[6:], record.Fidelity{OK: true}))
-	w.tasks.Reset(full)
+	w.streams[tasksFile].Reset(full)
 	check(t, w.Task(tasks[1]))
 
 	first := w.Checkpoint(2*time.Minute, nil, record.Fidelity{OK: true})
 	if first == nil || !strings.Contains(first.Error(), "free some space") {
 		t.Fatalf("Checkpoint = %v", first)
 	}
-	equal(t, "a later write", w.Slot(record.Slot{}), first)
+	equal(t, "a later write", w.Add(record.Slot{}), first)
 	returned, err := w.Close(End{At: 2 * time.Hour, Fidelity: record.Fidelity{OK: true}})
 	equal(t, "Close", err, first)
 	folder := must(Open(w.Dir()))
@@ -232,8 +238,8 @@ func TestFullDiskIsStickyAndLeavesAFailedRun(t *testing.T) {
 func TestBadRowsFailTheRun(t *testing.T) {
 	for name, write := range map[string]func(*Writer) error{
 		"no status":    func(w *Writer) error { return w.Task(record.Task{ID: 1}) },
-		"no such node": func(w *Writer) error { return w.Battery(record.Battery{Node: "sat-9-9"}) },
-		"not a number": func(w *Writer) error { return w.Battery(record.Battery{Node: "sat-0-0", DoDPct: math.NaN()}) },
+		"no such node": func(w *Writer) error { return w.Add(record.Battery{Node: "sat-9-9"}) },
+		"not a number": func(w *Writer) error { return w.Add(record.Battery{Node: "sat-0-0", DoDPct: math.NaN()}) },
 	} {
 		w := create(t)
 		if write(w) == nil {

@@ -11,9 +11,11 @@ import (
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/internal/units"
+	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
 func small(t *testing.T, sets ...string) *topology.Constellation {
@@ -103,18 +105,18 @@ func TestZeroIsAValueAndNotADefault(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	want := Injection{To: topology.None, Size: 100 * units.MB, Deadline: 5 * time.Minute}
-	if tasks, _ := request.(*Inject).Tasks(c); len(tasks) != 1 || tasks[0] != want {
+	want := record.Request{Task: phoenix.Task{SizeBytes: 100e6, Created: time.Second, Deadline: 301 * time.Second}, To: phoenix.Nobody, Workload: "inject", ResultBytes: 1000}
+	if tasks, _ := request.(*Inject).Tasks(c, time.Second); len(tasks) != 1 || !reflect.DeepEqual(tasks[0], want) {
 		t.Errorf("%+v", tasks)
 	}
 }
 
 func TestThePayloadScaleShrinksTasksButRefusesFiles(t *testing.T) {
 	c := small(t, "payload_scale=0.1")
-	if tasks, err := (&Inject{From: "sat-0-0"}).Tasks(c); err != nil || tasks[0].Size != 10*units.MB {
+	if tasks, err := (&Inject{From: "sat-0-0"}).Tasks(c, 0); err != nil || tasks[0].SizeBytes != 10e6 {
 		t.Errorf("%+v, %v", tasks, err)
 	}
-	if _, err := (&Inject{From: "sat-0-0", File: "action.go"}).Tasks(c); err == nil || !strings.Contains(err.Error(), "payload_scale") {
+	if _, err := (&Inject{From: "sat-0-0", File: "action.go"}).Tasks(c, 0); err == nil || !strings.Contains(err.Error(), "payload_scale") {
 		t.Error(err)
 	}
 }

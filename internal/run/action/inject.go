@@ -14,6 +14,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 	"github.com/phoenix-testbed/testbed/internal/units"
+	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
 // The defaults are those of the paper's ship detection at 60 W.
@@ -21,6 +22,7 @@ const (
 	defaultSize     = 100 * units.MB
 	defaultCompute  = 3 * time.Second
 	defaultDeadline = 5 * time.Minute
+	resultSize      = units.KB // what a peer sends back
 	maxSize         = 1000 * units.GB
 	maxTaskTime     = 365 * 24 * time.Hour
 )
@@ -38,15 +40,6 @@ type Inject struct {
 	Wait     bool            `json:"wait,omitempty" help:"wait for the end, which in eclipse can be the deadline, and print the row of each task as JSON"`
 }
 
-// Injection is one task to create.
-type Injection struct {
-	After    time.Duration   // from the request
-	From, To topology.NodeID // To is topology.None if the policy decides
-	Size     units.Bytes     // as sent, so with the payload scale applied
-	Compute  time.Duration
-	Deadline time.Duration // from its creation
-}
-
 func (r *Inject) anchor(dir string) {
 	r.File, r.Trace = anchored(dir, r.File), anchored(dir, r.Trace)
 }
@@ -60,28 +53,44 @@ func anchored(dir, path string) string {
 
 // Check implements Request.
 func (r *Inject) Check(c *topology.Constellation) error {
-	_, err := r.Tasks(c)
+	_, err := r.Tasks(c, 0)
 	return err
 }
 
-// Tasks returns the tasks in order of time.
-func (r *Inject) Tasks(c *topology.Constellation) ([]Injection, error) {
-	if r.Trace != "" {
-		return r.traceTasks(c)
-	}
-	if r.From == "" {
-		return nil, errors.New("give from, the satellite that makes the task, or a trace")
-	}
-	size, err := r.payloadSize(c.Scenario)
+// Tasks returns, in order of time, the tasks of a request that is made at a time.
+// They have no ids yet, and a File is still the host's.
+func (r *Inject) Tasks(c *topology.Constellation, at time.Duration) ([]record.Request, error) {
+	rows, err := r.rows(c.Scenario)
 	if err != nil {
 		return nil, err
 	}
-	task, err := injection(c, scenario.TraceRow{
-		From: r.From, To: r.To, Size: size,
-		Compute:  time.Duration(*cmp.Or(r.Compute, new(units.Duration(defaultCompute)))),
-		Deadline: time.Duration(*cmp.Or(r.Deadline, new(units.Duration(defaultDeadline)))),
-	})
-	return []Injection{task}, err
+	tasks := make([]record.Request, len(rows))
+	for i, row := range rows {
+		if tasks[i], err = r.task(c, row, at+row.At); err != nil && r.Trace != "" {
+			return nil, fmt.Errorf("%s: %w", row.Place, err)
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	return tasks, nil
+}
+
+// rows takes a single task for a trace of one row.
+func (r *Inject) rows(s *scenario.Scenario) ([]scenario.TraceRow, error) {
+	switch {
+	case r.Trace == "" && r.From == "":
+		return nil, errors.New("give from, the satellite that makes the task, or a trace")
+	case r.Trace == "":
+		size, err := r.payloadSize(s)
+		return []scenario.TraceRow{{
+			From: r.From, To: r.To, Size: size,
+			Compute:  time.Duration(*cmp.Or(r.Compute, new(units.Duration(defaultCompute)))),
+			Deadline: time.Duration(*cmp.Or(r.Deadline, new(units.Duration(defaultDeadline)))),
+		}}, err
+	case r.From != "" || r.To != "" || r.File != "" || r.Size != nil || r.Compute != nil || r.Deadline != nil:
+		return nil, errors.New("a trace describes its own tasks; leave out from, to, size, compute, deadline and file")
+	}
+	return scenario.ReadTrace(r.Trace)
 }
 
 func (r *Inject) payloadSize(s *scenario.Scenario) (units.Bytes, error) {
@@ -103,37 +112,17 @@ func (r *Inject) payloadSize(s *scenario.Scenario) (units.Bytes, error) {
 	return units.Bytes(info.Size()), nil
 }
 
-func (r *Inject) traceTasks(c *topology.Constellation) ([]Injection, error) {
-	if r.From != "" || r.To != "" || r.File != "" || r.Size != nil || r.Compute != nil || r.Deadline != nil {
-		return nil, errors.New("a trace describes its own tasks; leave out from, to, size, compute, deadline and file")
-	}
-	rows, err := scenario.ReadTrace(r.Trace)
-	if err != nil {
-		return nil, err
-	}
-	tasks := make([]Injection, len(rows))
-	for i, row := range rows {
-		if tasks[i], err = injection(c, row); err != nil {
-			return nil, fmt.Errorf("%s: %w", row.Place, err)
-		}
-	}
-	return tasks, nil
-}
-
-func injection(c *topology.Constellation, row scenario.TraceRow) (task Injection, err error) {
-	task = Injection{After: row.At, To: topology.None, Size: c.Scenario.ScaleSize(row.Size), Compute: row.Compute, Deadline: row.Deadline}
-	if task.From, err = c.Lookup(row.From); err != nil {
-		return task, err
-	}
-	if row.To != "" {
-		if task.To, err = c.Lookup(row.To); err != nil {
-			return task, err
-		}
+func (r *Inject) task(c *topology.Constellation, row scenario.TraceRow, at time.Duration) (record.Request, error) {
+	to := topology.NodeID(phoenix.Nobody)
+	from, err := c.Lookup(row.From)
+	if err == nil && row.To != "" {
+		to, err = c.Lookup(row.To)
 	}
 	switch {
-	case !c.Nodes[task.From].MakesTasks:
+	case err != nil:
+	case !c.Nodes[from].MakesTasks:
 		err = fmt.Errorf("from: %s is on the ground; tasks begin on satellites", row.From)
-	case task.To != topology.None && !c.Nodes[task.To].TakesTasks:
+	case row.To != "" && !c.Nodes[to].TakesTasks:
 		err = fmt.Errorf("to: %s processes no tasks; give a satellite or a station", row.To)
 	case row.Size < 1 || row.Size > maxSize:
 		err = fmt.Errorf("size: %s is not from 1B to %s", row.Size, maxSize)
@@ -142,7 +131,13 @@ func injection(c *topology.Constellation, row scenario.TraceRow) (task Injection
 	case row.Deadline <= 0 || row.Deadline > maxTaskTime:
 		err = fmt.Errorf("deadline: %s must be above 0s and at most a year", row.Deadline)
 	}
-	return task, err
+	return record.Request{
+		Task: phoenix.Task{
+			Source: phoenix.Node(from), SizeBytes: int64(c.Scenario.ScaleSize(row.Size)),
+			Created: at, Compute: row.Compute, Deadline: at + row.Deadline,
+		},
+		To: phoenix.Node(to), Workload: record.Injected, ResultBytes: int64(c.Scenario.ScaleSize(resultSize)), File: r.File, Command: r.Command,
+	}, err
 }
 
 // Accepted answers an Inject without Wait.

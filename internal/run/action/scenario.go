@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/satellite/policy"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 	"github.com/phoenix-testbed/testbed/internal/textfile"
@@ -109,8 +110,8 @@ func cutShort(event scenario.Event, request Request, c *topology.Constellation) 
 	if !ok || event.At >= c.Scenario.Duration { // the scenario has warned of that
 		return nil
 	}
-	tasks, _ := inject.Tasks(c) // Decode has said if there are none
-	beyond := slices.IndexFunc(tasks, func(task Injection) bool { return event.At+task.After >= c.Scenario.Duration })
+	tasks, _ := inject.Tasks(c, event.At) // Decode has said if there are none
+	beyond := slices.IndexFunc(tasks, func(task record.Request) bool { return task.Created >= c.Scenario.Duration })
 	if beyond < 0 {
 		return nil
 	}

@@ -31,8 +31,8 @@ type Watcher interface {
 	Ended(task record.Task)
 }
 
-// Ledger accounts for every task exactly once. It is not safe for concurrent use.
-type Ledger struct {
+// Log accounts for every task exactly once. It is not safe for concurrent use.
+type Log struct {
 	route   Router
 	watcher Watcher
 	model   *tcp.Predictor
@@ -41,13 +41,13 @@ type Ledger struct {
 	lost    map[string]time.Duration
 }
 
-// New returns an empty ledger.
-func New(route Router, watcher Watcher) *Ledger {
-	return &Ledger{route: route, watcher: watcher, model: tcp.NewPredictor(), open: map[uint64]*history{}, closed: map[uint64]bool{}, lost: map[string]time.Duration{}}
+// New returns an empty log.
+func New(route Router, watcher Watcher) *Log {
+	return &Log{route: route, watcher: watcher, model: tcp.NewPredictor(), open: map[uint64]*history{}, closed: map[uint64]bool{}, lost: map[string]time.Duration{}}
 }
 
 // Add takes a step, and returns the task's row if nothing more is to come.
-func (l *Ledger) Add(step record.TaskEvent) (record.Task, bool) {
+func (l *Log) Add(step record.TaskEvent) (record.Task, bool) {
 	if l.closed[step.ID] {
 		return record.Task{}, false
 	}
@@ -69,7 +69,7 @@ func (l *Ledger) Add(step record.TaskEvent) (record.Task, bool) {
 }
 
 // follow keeps the model's view of the task's transfer in step with the real one.
-func (l *Ledger) follow(h *history, row record.Task) {
+func (l *Log) follow(h *history, row record.Task) {
 	if sending, ok := h.sending(row.Destination); ok && h.predictedTo != row.Destination {
 		route := l.route(row.Source, row.Destination, sending.At)
 		l.model.Begin(row.ID, sending.At, units.Bytes(row.SizeBytes), route.TCP())
@@ -87,7 +87,7 @@ func (l *Ledger) follow(h *history, row record.Task) {
 }
 
 // Reroute tells the prediction that a disturbance has made the network that of a snapshot.
-func (l *Ledger) Reroute(at time.Duration, snapshot *topology.Snapshot) {
+func (l *Log) Reroute(at time.Duration, snapshot *topology.Snapshot) {
 	finder := sync.OnceValue(func() *routing.Finder { return routing.NewFinder(snapshot) })
 	l.model.Reroute(at, func(from, to int) []tcp.Hop {
 		route, _ := finder().Path(topology.NodeID(from), topology.NodeID(to))
@@ -96,14 +96,14 @@ func (l *Ledger) Reroute(at time.Duration, snapshot *topology.Snapshot) {
 }
 
 // Lose notes that a node will report nothing more, so the tasks it holds fail.
-func (l *Ledger) Lose(node string, at time.Duration) {
+func (l *Log) Lose(node string, at time.Duration) {
 	if _, known := l.lost[node]; !known {
 		l.lost[node] = at
 	}
 }
 
 // Sweep returns the rows of the tasks that have waited long enough for further steps.
-func (l *Ledger) Sweep(now time.Duration) []record.Task {
+func (l *Log) Sweep(now time.Duration) []record.Task {
 	var rows []record.Task
 	for _, row := range l.Open(now) {
 		failure, failed := l.failure(l.open[row.ID], row)
@@ -115,7 +115,7 @@ func (l *Ledger) Sweep(now time.Duration) []record.Task {
 }
 
 // Open returns, by id, the rows so far of the tasks that are not closed.
-func (l *Ledger) Open(now time.Duration) []record.Task {
+func (l *Log) Open(now time.Duration) []record.Task {
 	rows := make([]record.Task, 0, len(l.open))
 	for _, id := range slices.Sorted(maps.Keys(l.open)) {
 		if row, known := l.settled(id, now); known {
@@ -126,13 +126,13 @@ func (l *Ledger) Open(now time.Duration) []record.Task {
 }
 
 // Close returns the rows of all that is still open when the run ends.
-func (l *Ledger) Close(now time.Duration) []record.Task {
+func (l *Log) Close(now time.Duration) []record.Task {
 	rows := l.Open(now)
 	clear(l.open)
 	return rows
 }
 
-func (l *Ledger) close(id uint64, now time.Duration) record.Task {
+func (l *Log) close(id uint64, now time.Duration) record.Task {
 	row, _ := l.settled(id, now)
 	if !row.Transfer.Known {
 		l.model.Forget(id)
@@ -143,7 +143,7 @@ func (l *Ledger) close(id uint64, now time.Duration) record.Task {
 	return row
 }
 
-func (l *Ledger) settled(id uint64, now time.Duration) (record.Task, bool) {
+func (l *Log) settled(id uint64, now time.Duration) (record.Task, bool) {
 	h := l.open[id]
 	row, known := h.row()
 	if failure, failed := l.failure(h, row); failed {
@@ -156,7 +156,7 @@ func (l *Ledger) settled(id uint64, now time.Duration) (record.Task, bool) {
 // failure returns the step that ended an unfinished task. Only the node that
 // holds the payload can end it: a source that never heard the acknowledgement
 // gives up a task that its peer goes on to finish.
-func (l *Ledger) failure(h *history, row record.Task) (record.TaskEvent, bool) {
+func (l *Log) failure(h *history, row record.Task) (record.TaskEvent, bool) {
 	if row.Finished.Known {
 		return record.TaskEvent{}, false
 	}

@@ -42,7 +42,7 @@ func offload() []record.TaskEvent {
 	}
 }
 
-func addAll(l *Ledger, steps []record.TaskEvent) (rows []record.Task) {
+func addAll(l *Log, steps []record.TaskEvent) (rows []record.Task) {
 	for _, step := range steps {
 		if row, final := l.Add(step); final {
 			rows = append(rows, row)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/model/workload"
+	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/scenario"
 )
 
@@ -58,7 +59,7 @@ func newDemand(c *topology.Constellation, name string, workloads ...scenario.Wor
 	return d
 }
 
-func (d *demand) add(capture workload.Capture, part int) {
+func (d *demand) add(capture record.Request, part int) {
 	d.tasks++
 	made := &d.made[capture.Source][part]
 	*made = made.then(batch{1, capture.Created, capture.Created})
@@ -90,7 +91,7 @@ func (b *bound) demands() (each []*demand, together *demand) {
 	generator := workload.New(b.c)
 	for part := range parts {
 		for _, capture := range generator.Until(b.span*time.Duration(part+1)/parts - 1) {
-			byName[capture.Workload.Name].add(capture, part)
+			byName[capture.Workload].add(capture, part)
 			together.add(capture, part)
 		}
 	}

@@ -10,9 +10,6 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/run/action"
-	"github.com/phoenix-testbed/testbed/internal/scenario"
-	"github.com/phoenix-testbed/testbed/internal/units"
-	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
 // event is what a scenario's event does at one time, resolved ahead of the run.
@@ -20,14 +17,13 @@ type event struct {
 	at     time.Duration
 	log    *record.Event
 	change *topology.Change
-	job    *job
+	task   *record.Request
 	stop   bool
 }
 
 // readEvents returns the events in order of time, and warns of those that need real nodes.
 func readEvents(c *topology.Constellation) (events []event, warnings []string, err error) {
 	nextID := record.FirstInjectedID
-	injected := &scenario.Workload{Name: "inject", ResultSize: units.KB}
 	for _, entry := range c.Scenario.Events {
 		request, err := action.Decode(entry, c)
 		if err != nil {
@@ -46,14 +42,10 @@ func readEvents(c *topology.Constellation) (events []event, warnings []string, e
 			if change.Override.Loss != nil || change.Override.Jitter != nil {
 				warn("a simulation has no packets, so loss and jitter have no effect")
 			}
-			applied := action.Applied{TimeS: entry.At.Seconds()}
-			for _, id := range change.Nodes {
-				applied.Nodes = append(applied.Nodes, c.Nodes[id].Name)
-			}
 			logged.change = &change
-			logged.log.Result, _ = json.Marshal(applied) // numbers and strings always encode
+			logged.log.Result, _ = json.Marshal(action.Applied{TimeS: entry.At.Seconds(), Nodes: c.Names(change.Nodes)}) // numbers and strings always encode
 		case *action.Inject:
-			tasks, err := request.Tasks(c)
+			tasks, err := request.Tasks(c, entry.At)
 			if err != nil {
 				return nil, nil, fmt.Errorf("%s: %w", entry.Place, err)
 			}
@@ -62,15 +54,8 @@ func readEvents(c *topology.Constellation) (events []event, warnings []string, e
 			}
 			logged.log.Result, _ = json.Marshal(action.Accepted{ID: nextID, Count: len(tasks)})
 			for _, task := range tasks {
-				at := entry.At + task.After
-				jobs = append(jobs, event{at: at, job: &job{
-					task: phoenix.Task{
-						ID: nextID, Source: phoenix.Node(task.From), SizeBytes: int64(task.Size),
-						Created: at, Compute: task.Compute, Deadline: at + task.Deadline,
-					},
-					workload: injected, to: task.To, forced: task.To != topology.None,
-				}})
-				nextID++
+				task.ID, nextID = nextID, nextID+1
+				jobs = append(jobs, event{at: task.Created, task: &task})
 			}
 		case *action.Stop:
 			logged.stop = true
@@ -89,12 +74,8 @@ func (s *simulation) apply(e event) {
 		s.check(s.out.Event(*e.log))
 	}
 	switch {
-	case e.job != nil:
-		if e.job.forced && !s.c.IsSatellite(e.job.to) && s.network.snapshot.At != s.now {
-			s.chooseRoutesOn(s.c.Snapshot(s.now, s.conditions), false) // GSLs change too often for an older one
-		}
-		fresh := *e.job
-		s.create(&fresh)
+	case e.task != nil:
+		s.create(*e.task)
 	case e.change != nil:
 		s.disturb(*e.change)
 	case e.stop:

@@ -9,7 +9,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/satellite/onboard"
-	"github.com/phoenix-testbed/testbed/internal/scenario"
+	"github.com/phoenix-testbed/testbed/internal/units"
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
@@ -29,16 +29,14 @@ type satellite struct {
 // job is a task and what has happened to it. It is always in exactly one
 // place: a source's queue, a flow, a downlink, or a processor's queue.
 type job struct {
-	task     phoenix.Task
-	workload *scenario.Workload
+	task record.Request
 	attempt
 	to      topology.NodeID // None until it is known
-	forced  bool            // the user chose to, and not the policy
 	retries uint8
 }
 
 // inDownlink reports whether the job goes to whichever station its source passes.
-func (j *job) inDownlink() bool { return j.decision == record.Ground && !j.forced }
+func (j *job) inDownlink() bool { return j.decision == record.Ground && !j.task.Forced() }
 
 // attempt is what happened since the job was last placed.
 type attempt struct {
@@ -50,10 +48,14 @@ type attempt struct {
 	sunlit       bool
 }
 
-// create takes in a new job at its source.
-func (s *simulation) create(j *job) {
-	if !j.forced {
-		j.to = topology.None
+// create takes in a new task at its source.
+func (s *simulation) create(task record.Request) {
+	j := &job{task: task, to: topology.None}
+	if task.Forced() {
+		j.to = topology.NodeID(task.To)
+		if !s.c.IsSatellite(j.to) && s.network.snapshot.At != s.now {
+			s.chooseRoutesOn(s.c.Snapshot(s.now, s.conditions), false) // GSLs change too often for an older one
+		}
 	}
 	if s.network.snapshot.Down(topology.NodeID(j.task.Source)) {
 		s.fail(j, "its source was down")
@@ -66,10 +68,10 @@ func (s *simulation) create(j *job) {
 func (s *simulation) place(j *job) {
 	source := &s.satellites[j.task.Source]
 	source.Advance(s.now)
-	if !j.forced {
+	if !j.task.Forced() {
 		s.view = source.View()
 		s.view.Ask, s.view.DownlinkBytes, s.view.Sending = s.askFunc, source.downlink.bytes, source.sending+len(source.waiting)
-		choice := source.policy.Place(&s.view, j.task)
+		choice := source.policy.Place(&s.view, j.task.Task)
 		switch {
 		case choice == phoenix.Ground:
 			j.decision, j.to = record.Ground, topology.None
@@ -83,7 +85,7 @@ func (s *simulation) place(j *job) {
 	}
 	if j.to == source.id {
 		s.processing[j.task.ID], s.stated[source.id] = j, phoenix.Never
-		j.decision = source.Enqueue(j.task)
+		j.decision = source.Enqueue(j.task.Task)
 		return
 	}
 	j.decision = record.Ground
@@ -119,7 +121,7 @@ func (s *simulation) sendWaiting(source *satellite, at time.Duration) {
 		source.sending++
 		path := s.network.route(source.id, j.to)
 		if s.network.send(j, at, path); path != nil && s.c.IsSatellite(j.to) {
-			s.satellites[j.to].Expect(j.task)
+			s.satellites[j.to].Expect(j.task.Task)
 		}
 	}
 }
@@ -130,10 +132,10 @@ func (s *simulation) arrive(t tcp.Transfer[*job], at time.Duration) {
 	j.transfer = record.At(at - t.Began)
 	if s.c.IsSatellite(j.to) {
 		// The result has a connection of its own: a handshake, and then one way.
-		j.back = 3*t.Path.Delay + t.Path.Rate.TimeFor(s.c.Scenario.ScaleSize(j.workload.ResultSize))
+		j.back = 3*t.Path.Delay + t.Path.Rate.TimeFor(units.Bytes(j.task.ResultBytes))
 		s.processing[j.task.ID] = j
 		s.satellites[j.to].Advance(at)
-		s.satellites[j.to].Enqueue(j.task)
+		s.satellites[j.to].Enqueue(j.task.Task)
 	} else {
 		s.finish(j, at)
 	}
@@ -152,7 +154,7 @@ func (s *simulation) arrive(t tcp.Transfer[*job], at time.Duration) {
 func (s *simulation) retryStalled() {
 	for _, j := range s.network.remove(func(t tcp.Transfer[*job]) bool {
 		j := t.Payload
-		return t.Path == nil && !j.inDownlink() && (!j.forced || s.now > j.task.Deadline || s.network.snapshot.Down(topology.NodeID(j.task.Source)))
+		return t.Path == nil && !j.inDownlink() && (!j.task.Forced() || s.now > j.task.Deadline || s.network.snapshot.Down(topology.NodeID(j.task.Source)))
 	}) {
 		source := &s.satellites[j.task.Source]
 		source.sending--
@@ -169,7 +171,7 @@ func (s *simulation) retry(j *job, cause string) {
 	switch {
 	case s.network.snapshot.Down(topology.NodeID(j.task.Source)):
 		s.fail(j, s.c.Nodes[j.task.Source].Name+" failed")
-	case j.forced || j.retries >= maxRetries:
+	case j.task.Forced() || j.retries >= maxRetries:
 		s.fail(j, cause)
 	default:
 		j.retries++
@@ -235,7 +237,7 @@ func (s *simulation) fail(j *job, cause string) {
 func (s *simulation) row(j *job) record.Task {
 	row := record.Task{
 		ID: j.task.ID, Source: s.c.Nodes[j.task.Source].Name, Decision: j.decision,
-		SizeBytes: j.task.SizeBytes, Hops: int(j.hops), Workload: j.workload.Name,
+		SizeBytes: j.task.SizeBytes, Hops: int(j.hops), Workload: j.task.Workload,
 		Created: record.At(j.task.Created), Deadline: record.At(j.task.Deadline),
 		Transfer: j.transfer, ComputeStart: j.computeStart, Sunlit: j.sunlit, Retries: int(j.retries),
 	}

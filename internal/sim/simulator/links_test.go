@@ -68,7 +68,7 @@ func TestEverySlotCountsTheLinksOfItsSnapshot(t *testing.T) {
 		t.Fatal(err)
 	}
 	var counts []int
-	err = folder.Slots(func(slot record.Slot) {
+	err = results.Read(folder, func(slot record.Slot) {
 		if want := len(sim.c.Snapshot(slot.At, topology.Conditions{}).Links); slot.Links != want {
 			t.Errorf("at %s: %d links, want %d", slot.At, slot.Links, want)
 		}

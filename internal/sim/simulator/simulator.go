@@ -22,8 +22,7 @@ const maxStep = time.Second
 // sink takes what a simulation produces. *results.Writer is one.
 type sink interface {
 	Task(record.Task) error
-	Slot(record.Slot) error
-	Battery(...record.Battery) error
+	Add(...record.Sample) error
 	Event(record.Event) error
 	BatteryInterval() time.Duration
 }
@@ -140,9 +139,9 @@ func (s *simulation) step() {
 		s.reportBatteries()
 	}
 	if newSlot {
-		s.check(s.out.Slot(record.Slot{At: s.now, Links: s.countLinks()}))
-		for _, capture := range s.generator.Until(s.now) {
-			s.create(&job{task: capture.Task, workload: capture.Workload})
+		s.check(s.out.Add(record.Slot{At: s.now, Links: s.countLinks()}))
+		for _, task := range s.generator.Until(s.now) {
+			s.create(task)
 		}
 	}
 	// Only now do peers learn of the payloads: like the agents, sources that
@@ -192,7 +191,7 @@ func (s *simulation) reportBatteries() {
 		sat.Advance(s.now)
 		battery := sat.Battery()
 		battery.Node = s.c.Nodes[i].Name
-		s.check(s.out.Battery(battery))
+		s.check(s.out.Add(battery))
 	}
 }
 

@@ -123,8 +123,7 @@ func (t *trialSink) Task(row record.Task) error {
 
 type discard struct{}
 
-func (discard) Task(record.Task) error          { return nil }
-func (discard) Slot(record.Slot) error          { return nil }
-func (discard) Battery(...record.Battery) error { return nil }
-func (discard) Event(record.Event) error        { return nil }
-func (discard) BatteryInterval() time.Duration  { return time.Hour }
+func (discard) Task(record.Task) error         { return nil }
+func (discard) Add(...record.Sample) error     { return nil }
+func (discard) Event(record.Event) error       { return nil }
+func (discard) BatteryInterval() time.Duration { return time.Hour }
