@@ -153,6 +153,9 @@ func (l loader) load(t *testing.T, goos string) packageSet {
 		}}
 		packages[listed.ImportPath], _ = config.Check(listed.ImportPath, l.positions, files, nil) // Error has had them
 	}
+	if t.Failed() {
+		t.FailNow()
+	}
 	return packages
 }
 

@@ -24,8 +24,9 @@ func outline(t *testing.T, pkg *types.Package, packages packageSet) string {
 		if !object.Exported() {
 			continue
 		}
-		if named, ok := types.Unalias(object.Type()).(*types.Named); ok && isAlias(object) && o.isHidden(named.Obj()) && o.names[named.Obj()] == "" {
-			object = named.Obj()
+		// The first alias of a hidden type gives that type its name.
+		if target := aliased(object); target != nil && o.isHidden(target) && o.names[target] == "" {
+			object = target
 		}
 		o.enqueue(object, name)
 	}
@@ -50,9 +51,14 @@ type outliner struct {
 	text     strings.Builder
 }
 
-func isAlias(object types.Object) bool {
-	name, ok := object.(*types.TypeName)
-	return ok && name.IsAlias()
+// aliased returns the defined type for which an object is just another name, or nil.
+func aliased(object types.Object) types.Object {
+	if name, ok := object.(*types.TypeName); ok && name.IsAlias() {
+		if named, ok := types.Unalias(name.Type()).(*types.Named); ok && named.TypeArgs().Len() == 0 {
+			return named.Obj()
+		}
+	}
+	return nil
 }
 
 // isHidden reports whether a user cannot write the object's own name.
@@ -79,8 +85,13 @@ func (o *outliner) declare(object types.Object) {
 	case *types.Var:
 		fmt.Fprintf(&o.text, "var %s %s\n", name, o.spell(object.Type()))
 	case *types.Func:
-		fmt.Fprintf(&o.text, "func %s%s\n", name, o.signature(object))
+		body := ""
+		if object.Signature().TypeParams().Len() > 0 {
+			body = " {}" // Go demands one of a generic function
+		}
+		fmt.Fprintf(&o.text, "func %s%s%s\n", name, o.signature(object), body)
 	case *types.TypeName:
+		name += o.parameters(object.Type())
 		named, ok := object.Type().(*types.Named)
 		if !ok {
 			fmt.Fprintf(&o.text, "\ntype %s = %s\n", name, o.spell(types.Unalias(object.Type())))
@@ -93,6 +104,19 @@ func (o *outliner) declare(object types.Object) {
 			}
 		}
 	}
+}
+
+// parameters returns the bracket that follows the name of a generic type.
+func (o *outliner) parameters(t types.Type) string {
+	generic, ok := t.(interface{ TypeParams() *types.TypeParamList })
+	if !ok || generic.TypeParams().Len() == 0 {
+		return ""
+	}
+	var list []string
+	for parameter := range generic.TypeParams().TypeParams() {
+		list = append(list, parameter.Obj().Name()+" "+o.spell(parameter.Constraint()))
+	}
+	return "[" + strings.Join(list, ", ") + "]"
 }
 
 func (o *outliner) signature(f *types.Func) string {
