@@ -1,5 +1,6 @@
 //go:build linux
 
+//nolint:errcheck // a deferred Stop only cleans up
 package emulator_test
 
 import (

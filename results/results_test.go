@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/results"
 	"github.com/phoenix-testbed/testbed/simulator"
 )
@@ -116,8 +117,10 @@ func TestALoopMayBreakOrPanicAndRunBesideOthers(t *testing.T) {
 	var loops sync.WaitGroup
 	for range 3 {
 		loops.Go(func() {
-			for range folder.Tasks() {
-				break
+			for _, err := range folder.Tasks() {
+				if err == nil {
+					break
+				}
 			}
 			if tasks, err := collect(folder.Tasks()); err != nil || len(tasks) != 8 {
 				t.Errorf("%d tasks, %v", len(tasks), err)
@@ -131,8 +134,10 @@ func TestALoopMayBreakOrPanicAndRunBesideOthers(t *testing.T) {
 			t.Errorf("recovered %v", got)
 		}
 	}()
-	for range folder.Tasks() {
-		panic("the body's own")
+	for _, err := range folder.Tasks() {
+		if err == nil {
+			panic("the body's own")
+		}
 	}
 }
 
@@ -155,5 +160,25 @@ func TestEventsOfAnyLengthAndATornLine(t *testing.T) {
 	}
 	if _, err := collect(edited(t, more).Events()); err == nil || !strings.Contains(err.Error(), "events.jsonl:3:") {
 		t.Errorf("after the end: %v", err)
+	}
+}
+
+func TestTheReleasesFoldersAreReadWhole(t *testing.T) {
+	for _, mode := range []results.Mode{results.Simulated, results.Emulated} {
+		folder := open(t, testenv.Repo("test", "released", "testdata", "0aca3e2", string(mode)))
+		tasks, errTasks := collect(folder.Tasks())
+		satellites, errSatellites := folder.Satellites()
+		batteries, errBatteries := collect(folder.Batteries())
+		slots, errSlots := collect(folder.Slots())
+		probes, errProbes := collect(folder.Probes())
+		_, errEvents := collect(folder.Events())
+		if err := errors.Join(errTasks, errSatellites, errBatteries, errSlots, errProbes, errEvents); err != nil {
+			t.Fatal(err)
+		}
+		s := folder.Summary
+		if s.Run.Mode != mode || len(tasks) != s.Tasks.Created || len(satellites) != s.Power.Satellites || len(probes) != s.Fidelity.Probes ||
+			len(tasks) == 0 || len(batteries) == 0 || len(slots) == 0 {
+			t.Errorf("%d tasks, %d satellites, %d batteries, %d slots and %d probes for %+v", len(tasks), len(satellites), len(batteries), len(slots), len(probes), s)
+		}
 	}
 }
