@@ -47,7 +47,7 @@ func (r *Run) collect(reports <-chan hostReport) (failure error) {
 			for _, sample := range report.Samples {
 				r.takeSample(sample, slots)
 			}
-			r.takeNews(report)
+			r.takeReport(report)
 			r.fileSlots(slots.take(r.livingHosts()))
 		case <-ticker.C:
 			err = r.checkpoint()
@@ -81,7 +81,7 @@ func (r *Run) takeSample(sample record.Sample, slots slotMerger) {
 	_ = r.results.Add(sample)
 }
 
-func (r *Run) takeNews(report hostReport) {
+func (r *Run) takeReport(report hostReport) {
 	r.transfers.hearStalls(report.host, report.Stalls)
 	for _, flaw := range report.Flaws {
 		flaw.Cause = r.onHost(report.host, flaw.Cause)

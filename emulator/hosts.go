@@ -28,8 +28,8 @@ func (r *Run) eachHost(work func(i int, host worker.Host) error) error {
 }
 
 // traffic returns what some nodes, or all, have sent on their links.
-func (r *Run) traffic(ctx context.Context, nodes []topology.NodeID) ([]worker.LinkTraffic, error) {
-	ofHost := make([][]worker.LinkTraffic, len(r.hosts))
+func (r *Run) traffic(ctx context.Context, nodes []topology.NodeID) ([]topology.Traffic, error) {
+	ofHost := make([][]topology.Traffic, len(r.hosts))
 	err := r.eachHost(func(i int, host worker.Host) (err error) {
 		ofHost[i], err = host.Traffic(ctx, nodes...)
 		return err

@@ -10,7 +10,6 @@ import (
 	"net/http"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/output/web"
@@ -21,8 +20,7 @@ import (
 type servers struct {
 	control, web net.Listener
 	url          string
-	api          *http.Server
-	stopWeb      context.CancelFunc
+	stop         []context.CancelFunc
 	serving      sync.WaitGroup
 }
 
@@ -40,40 +38,31 @@ func (r *Run) listen() (err error) {
 	return nil
 }
 
-// serve answers on the control socket from bring-up on, so that down can end that too.
-func (r *Run) serve() {
-	s := &r.servers
-	s.api = &http.Server{Handler: api.Handler(caller{r, fromAPI}), ReadHeaderTimeout: time.Minute}
-	s.serving.Go(func() { _ = s.api.Serve(s.control) }) // it returns when closed
+// serveAPI answers on the control socket from bring-up on, so that down can end that too.
+func (r *Run) serveAPI() {
+	r.serve(r.servers.control, "the control socket", api.Handler(caller{r, fromAPI}))
 }
 
 // serveWeb shows the run, once there is one to show.
 func (r *Run) serveWeb() {
-	s := &r.servers
-	if s.web == nil {
-		return
+	if r.servers.web != nil {
+		r.serve(r.servers.web, "the map", web.Handler(mapSource{r}, api.ReadOnlyHandler(caller{r, fromWeb})))
 	}
+}
+
+func (r *Run) serve(listener net.Listener, what string, handler http.Handler) {
 	ctx, cancel := context.WithCancel(context.Background())
-	s.stopWeb = cancel
-	handler := web.Handler(mapSource{r}, api.ReadOnlyHandler(caller{r, fromWeb}))
-	s.serving.Go(func() {
-		if err := web.Serve(ctx, s.web, handler); err != nil {
-			r.warn(fmt.Sprint("the map is no longer served: ", err))
+	r.servers.stop = append(r.servers.stop, cancel)
+	r.servers.serving.Go(func() {
+		if err := web.Serve(ctx, listener, handler); err != nil {
+			r.warn(fmt.Sprint(what, " is no longer served: ", err))
 		}
 	})
 }
 
 func (s *servers) close() {
-	if s.stopWeb != nil {
-		s.stopWeb()
-	}
-	if s.api != nil {
-		// Let the last answers, such as the rows of inject --wait, go out.
-		ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
-		defer cancel()
-		if s.api.Shutdown(ctx) != nil {
-			s.api.Close()
-		}
+	for _, stop := range s.stop {
+		stop()
 	}
 	s.serving.Wait()
 	for _, listener := range []net.Listener{s.control, s.web} {
@@ -102,16 +91,11 @@ func (s mapSource) Live() web.Live {
 	return live
 }
 
-func (s mapSource) Traffic(ctx context.Context) ([]web.Traffic, error) {
+func (s mapSource) Traffic(ctx context.Context) ([]topology.Traffic, error) {
 	r := s.run
 	if err := r.enter(); err != nil {
 		return nil, err
 	}
 	defer r.actions.Done()
-	links, err := r.traffic(ctx, nil)
-	var traffic []web.Traffic
-	for _, link := range links {
-		traffic = append(traffic, web.Traffic(link))
-	}
-	return traffic, err
+	return r.traffic(ctx, nil)
 }

@@ -112,24 +112,24 @@ func (r *Run) claim() (err error) {
 	if r.results, err = results.Create(out, r.scenario, r.info); err != nil {
 		return err
 	}
-	r.serve()
+	r.serveAPI()
 	return nil
 }
 
 // checkHost settles the runtime. A Swarm's workers check their own hosts.
 func (r *Run) checkHost() error {
 	if r.options.Swarm {
-		r.forewarn(container.Choice{})
+		r.announceRuntime(container.Choice{})
 		return nil
 	}
-	report, choice := doctor.Choose(r.ctx, doctor.Plan{
+	report, choice := doctor.Check(r.ctx, doctor.Plan{
 		Scenario: r.scenario, Nodes: len(r.constellation.Nodes), Links: len(r.snapshot(0).Links), Runtime: r.options.Runtime, Dir: r.dir,
 	})
 	if err := report.Err(); err != nil {
 		return err
 	}
 	r.options.Runtime = choice.Runtime
-	r.forewarn(choice)
+	r.announceRuntime(choice)
 	r.warn(report.Warnings()...)
 	return nil
 }

@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	// lateNews, in wall time, is how long a sender's and a host's account of a transfer may trail its end.
-	lateNews = 500 * time.Millisecond
+	// reportLag, in wall time, is how long a sender's and a host's account of a transfer may trail its end.
+	reportLag = 500 * time.Millisecond
 	// routeSamples bounds the work of finding out whether a transfer's route held.
 	routeSamples = 8
 	// countingTime bounds the wait for the hosts' counters.
@@ -31,9 +31,9 @@ const (
 // transferWatch finds out why a transfer took far longer than predicted, and
 // holds it against the run if that was the host. It implements tasklog.Watcher.
 type transferWatch struct {
-	run         *Run
-	work        sync.WaitGroup
-	firstExcuse sync.Once
+	run       *Run
+	work      sync.WaitGroup
+	firstSlow sync.Once
 
 	mu          sync.Mutex // never held while taking another
 	open        map[uint64]*watchedTransfer
@@ -104,7 +104,7 @@ func (w *transferWatch) explain(task record.Task, t *watchedTransfer) {
 		Declared:     w.declared(t.route, during),
 	}
 	select {
-	case <-time.After(lateNews + r.clock.Wall(t.route.Delay)):
+	case <-time.After(reportLag + r.clock.Wall(t.route.Delay)):
 	case <-r.settled:
 	}
 	w.mu.Lock()
@@ -120,7 +120,7 @@ func (w *transferWatch) explain(task record.Task, t *watchedTransfer) {
 	}
 	text := fmt.Sprintf("task %d had a %s, because %s", task.ID, fidelity.SlowTransfer(task), cause)
 	r.logFinding("slow-transfer", text)
-	w.firstExcuse.Do(func() {
+	w.firstSlow.Do(func() {
 		r.notice("warning: " + text + "; tasks.csv marks each such row, and events.jsonl gives its cause")
 	})
 }

@@ -135,21 +135,9 @@ func (f *Folder) Events() iter.Seq2[Event, error] {
 // rows makes an iterator of a reader that visits every row of a file.
 func rows[Read, Row any](f *Folder, read func(*results.Results, func(Read)) error, convert func(Read) Row) iter.Seq2[Row, error] {
 	return func(yield func(Row, error) bool) {
-		// A visitor cannot tell the reader to stop, and a file may have millions
-		// of rows, so a break unwinds the reader. A panic of the loop's body passes.
-		broke := false
-		defer func() {
-			if broke {
-				_ = recover()
-			}
-		}()
-		files := *f.files // reading the tasks writes to the summary
-		err := read(&files, func(row Read) {
-			if broke = !yield(convert(row), nil); broke {
-				panic("the loop has ended")
-			}
-		})
-		if err != nil {
+		files := *f.files // a reading writes to it
+		err := read(&files, func(row Read) { files.Stop = files.Stop || !yield(convert(row), nil) })
+		if err != nil && !files.Stop {
 			var none Row
 			yield(none, err)
 		}

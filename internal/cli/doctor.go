@@ -53,7 +53,7 @@ It changes no setting. The exit code is 1 if "testbed up" would refuse to start.
 				plan.Scenario, plan.Nodes = loaded, len(constellation.Nodes)
 				plan.Links = len(constellation.Snapshot(0, topology.Conditions{}).Links)
 			}
-			report := doctor.Check(command.Context(), plan)
+			report, _ := doctor.Check(command.Context(), plan)
 			show := printFindings
 			if asJSON {
 				show = printJSON

@@ -1,4 +1,4 @@
-// Package clock converts between wall time and scenario time.
+// Package clock converts between wall time and scenario time, and waits.
 package clock
 
 import (
@@ -55,11 +55,6 @@ func (c Clock) Scenario(wall time.Duration) time.Duration {
 
 // SleepUntil waits for a scenario time. It returns ctx's error if ctx has ended.
 func (c Clock) SleepUntil(ctx context.Context, at time.Duration) error {
-	timer := time.NewTimer(time.Until(c.When(at)))
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-	case <-ctx.Done():
-	}
+	Sleep(ctx, time.Until(c.When(at)))
 	return ctx.Err()
 }

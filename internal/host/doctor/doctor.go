@@ -86,13 +86,8 @@ func (r Report) texts(level Level) []string {
 
 // Check examines the host. Call it after container.EnterUserNamespace: it
 // tries the kernel's features in scratch namespaces.
-func Check(ctx context.Context, plan Plan) Report {
-	report, _ := Choose(ctx, plan)
-	return report
-}
-
-// Choose is Check for a run that follows: it also returns the runtime that it checked for.
-func Choose(ctx context.Context, plan Plan) (Report, container.Choice) {
+// It also returns the runtime that it checked for.
+func Check(ctx context.Context, plan Plan) (Report, container.Choice) {
 	s := plan.Scenario
 	if s == nil {
 		s = new(scenario.Scenario)

@@ -108,8 +108,8 @@ func TestTheFixesSuffice(t *testing.T) {
 func TestCheckOnThisHost(t *testing.T) {
 	testenv.Root(t)
 	plan := Plan{Nodes: 10, Links: 20, Runtime: "native"}
-	if err := Check(t.Context(), plan).Err(); err != nil {
-		t.Fatal(err)
+	if report, _ := Check(t.Context(), plan); report.Err() != nil {
+		t.Fatal(report.Err())
 	}
 	for want, group := range map[string]scenario.NodeGroup{
 		"--runtime docker":   {Image: "debian"},
@@ -118,7 +118,8 @@ func TestCheckOnThisHost(t *testing.T) {
 		"too little for the": {Memory: 1000},
 	} {
 		plan.Scenario = &scenario.Scenario{Nodes: []scenario.NodeGroup{group}}
-		if err := Check(t.Context(), plan).Err(); !strings.Contains(fmt.Sprint(err), want) {
+		report, _ := Check(t.Context(), plan)
+		if err := report.Err(); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%+v: got %v, want %q", group, err, want)
 		}
 	}

@@ -31,17 +31,17 @@ func (h *Hub) plausible(at time.Duration) error {
 	return nil
 }
 
-func (h *Hub) brief(link *link, from time.Duration) (*wire.Briefing, error) {
-	if link.battery == nil {
-		return nil, fmt.Errorf("%s is not a satellite", link.node.Name)
+func (h *Hub) brief(agent *agentState, from time.Duration) (*wire.Briefing, error) {
+	if agent.battery == nil {
+		return nil, fmt.Errorf("%s is not a satellite", agent.node.Name)
 	}
 	if err := h.plausible(from); err != nil {
 		return nil, err
 	}
-	link.briefed.Store(true) // before the conditions are read, so that no change is missed
+	agent.briefed.Store(true) // before the conditions are read, so that no change is missed
 	return &wire.Briefing{
-		Charge:   link.battery.charge(from),
-		Forecast: forecast.Between(h.config.Constellation, *h.conditions.Load(), link.node.ID, from, h.horizon(from)),
+		Charge:   agent.battery.charge(from),
+		Forecast: forecast.Between(h.config.Constellation, *h.conditions.Load(), agent.node.ID, from, h.horizon(from)),
 		Renew:    from + forecastLife,
 	}, nil
 }
@@ -107,8 +107,8 @@ func (h *Hub) planes(from time.Duration) []phoenix.Plane {
 	return slices.Clone(d.planes)
 }
 
-func (h *Hub) askDemand(link *link, from time.Duration) (*wire.Orbits, error) {
-	if link.node.ID != h.config.Constellation.Center {
+func (h *Hub) askDemand(agent *agentState, from time.Duration) (*wire.Orbits, error) {
+	if agent.node.ID != h.config.Constellation.Center {
 		return nil, errors.New("only the mission centre knows the demand")
 	}
 	planes := h.planes(from)
@@ -119,10 +119,10 @@ func (h *Hub) askDemand(link *link, from time.Duration) (*wire.Orbits, error) {
 }
 
 // storedOrbits gives a satellite what the centre would have sent it.
-func (h *Hub) storedOrbits(link *link, from time.Duration) (*wire.Orbits, error) {
+func (h *Hub) storedOrbits(agent *agentState, from time.Duration) (*wire.Orbits, error) {
 	if err := h.plausible(from); err != nil {
 		return nil, err
 	}
-	h.noteStoredOrbits(link)
+	h.noteStoredOrbits(agent)
 	return &wire.Orbits{From: from, Planes: h.planes(from)}, nil
 }

@@ -14,10 +14,10 @@ import (
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
-// mirror follows a satellite's battery on the host. The agent says when its
-// processor goes on and off, and the rest follows from the sky, so a sample
+// batteryTracker follows a satellite's battery on the host. The agent says when its
+// processor goes on and off, and the rest follows from the forecast, so a sample
 // wakes nobody.
-type mirror struct {
+type batteryTracker struct {
 	hub *Hub
 	id  topology.NodeID
 
@@ -29,12 +29,12 @@ type mirror struct {
 	tasks      int
 }
 
-func newMirror(h *Hub, id topology.NodeID, power phoenix.Power, charge phoenix.Joules) *mirror {
-	return &mirror{hub: h, id: id, meter: onboard.NewMeter(power, charge, 0)}
+func newBatteryTracker(h *Hub, id topology.NodeID, power phoenix.Power, charge phoenix.Joules) *batteryTracker {
+	return &batteryTracker{hub: h, id: id, meter: onboard.NewMeter(power, charge, 0)}
 }
 
 // advance never goes back, nor past the end of the scenario. m.mu is held.
-func (m *mirror) advance(to time.Duration) {
+func (m *batteryTracker) advance(to time.Duration) {
 	for to = min(to, m.hub.config.Scenario.Duration); m.now < to; {
 		if m.now >= m.known {
 			m.known = m.now + forecastLife
@@ -45,21 +45,21 @@ func (m *mirror) advance(to time.Duration) {
 	}
 }
 
-func (m *mirror) load(change *wire.Load) {
+func (m *batteryTracker) load(change *wire.Load) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.advance(min(change.At, m.hub.now()))
 	m.computing, m.tasks = change.Computing, change.Tasks
 }
 
-func (m *mirror) disturb(at time.Duration, conditions topology.Conditions) {
+func (m *batteryTracker) disturb(at time.Duration, conditions topology.Conditions) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.advance(at)
 	m.conditions, m.known = conditions, m.now
 }
 
-func (m *mirror) charge(at time.Duration) phoenix.Joules {
+func (m *batteryTracker) charge(at time.Duration) phoenix.Joules {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.advance(at)
@@ -69,16 +69,16 @@ func (m *mirror) charge(at time.Duration) phoenix.Joules {
 // Battery returns a satellite's battery at a time that has come, or at the
 // time of its last change if that is later. It is nil for any other node.
 func (h *Hub) Battery(id topology.NodeID, at time.Duration) *record.Battery {
-	link := h.links[id]
-	if link == nil || link.battery == nil {
+	agent := h.agents[id]
+	if agent == nil || agent.battery == nil {
 		return nil
 	}
-	m := link.battery
+	m := agent.battery
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.advance(at)
 	report := m.meter.Report()
-	report.Node, report.Queue = link.node.Name, m.tasks
+	report.Node, report.Queue = agent.node.Name, m.tasks
 	return &report
 }
 

@@ -53,7 +53,7 @@ type Config struct {
 type Hub struct {
 	config  Config
 	pace    clock.Clock // has no epoch: it converts spans only
-	links   map[topology.NodeID]*link
+	agents  map[topology.NodeID]*agentState
 	demand  demand
 	paths   paths
 	notices notices
@@ -81,7 +81,7 @@ func New(config Config) (*Hub, error) {
 	h := &Hub{
 		config:  config,
 		pace:    clock.New(time.Time{}, config.Scenario.Dilation),
-		links:   make(map[topology.NodeID]*link, len(config.Nodes)),
+		agents:  make(map[topology.NodeID]*agentState, len(config.Nodes)),
 		warm:    make(chan struct{}),
 		joined:  make(chan error, len(config.Nodes)),
 		started: make(chan struct{}),
@@ -90,13 +90,13 @@ func New(config Config) (*Hub, error) {
 	h.conditions.Store(&topology.Conditions{})
 	power := forecast.Power(config.Scenario)
 	for _, id := range config.Nodes {
-		h.links[id] = &link{node: &config.Constellation.Nodes[id]}
+		h.agents[id] = &agentState{node: &config.Constellation.Nodes[id]}
 		if config.Constellation.IsSatellite(id) {
 			charge := power.Capacity
 			if config.Batteries != nil {
 				charge = phoenix.Joules(config.Batteries[id])
 			}
-			h.links[id].battery = newMirror(h, id, power, charge)
+			h.agents[id].battery = newBatteryTracker(h, id, power, charge)
 		}
 	}
 	h.work.Go(func() { h.accept(listener, topology.None) })
@@ -144,26 +144,12 @@ func (h *Hub) ServeDevice(node topology.NodeID, listener net.Listener) {
 }
 
 func (h *Hub) accept(listener net.Listener, device topology.NodeID) {
-	stop := context.AfterFunc(h.ctx, func() { listener.Close() })
-	defer stop()
-	defer listener.Close()
-	for {
-		stream, err := listener.Accept()
-		if err == nil {
-			h.work.Go(func() { h.serve(stream, device) })
-			continue
-		}
-		select {
-		case <-h.ctx.Done():
-			return
-		case <-time.After(100 * time.Millisecond): // descriptors have run out, and may come back
-		}
-	}
+	wire.Accept(h.ctx, listener, func(stream net.Conn) { h.serve(stream, device) })
 }
 
 // WaitReady returns once every agent listens in its node. Call it once.
 func (h *Hub) WaitReady(ctx context.Context, progress func(done, total int)) error {
-	for done := 0; done < len(h.links); done++ {
+	for done := 0; done < len(h.agents); done++ {
 		select {
 		case err := <-h.joined:
 			if err != nil {
@@ -177,7 +163,7 @@ func (h *Hub) WaitReady(ctx context.Context, progress func(done, total int)) err
 			return fmt.Errorf("%d agents have not reported, %s among them: %w", len(missing), missing[0], context.Cause(ctx))
 		}
 		if progress != nil {
-			progress(done+1, len(h.links))
+			progress(done+1, len(h.agents))
 		}
 	}
 	return nil
@@ -187,8 +173,8 @@ func (h *Hub) WaitReady(ctx context.Context, progress func(done, total int)) err
 func (h *Hub) Missing() []string {
 	var names []string
 	for _, id := range h.config.Nodes {
-		if h.links[id].conn.Load() == nil {
-			names = append(names, h.links[id].node.Name)
+		if h.agents[id].conn.Load() == nil {
+			names = append(names, h.agents[id].node.Name)
 		}
 	}
 	return names
@@ -203,7 +189,7 @@ func (h *Hub) Publish(ctx context.Context) error {
 		return ctx.Err()
 	}
 	center := h.config.Constellation.Center
-	if h.links[center] == nil || !policy.UsesPlanes(h.config.Scenario.Scheduler) {
+	if h.agents[center] == nil || !policy.UsesPlanes(h.config.Scenario.Scheduler) {
 		return nil
 	}
 	_, err := call[*wire.Done](ctx, h, center, &wire.Publish{})
@@ -230,8 +216,8 @@ func (h *Hub) now() time.Duration {
 func (h *Hub) Stop(ctx context.Context) error {
 	var calls errgroup.Group
 	calls.SetLimit(64)
-	for id, link := range h.links {
-		if !link.active.Load() {
+	for id, agent := range h.agents {
+		if !agent.active.Load() {
 			continue
 		}
 		calls.Go(func() error {

@@ -22,13 +22,13 @@ func (h *Hub) Inject(task record.Request) {
 	source := topology.NodeID(task.Source)
 	created := task.Creation(h.config.Constellation.Name(source))
 	h.config.OnSample(created)
-	link, err := h.reach(source)
+	agent, err := h.reach(source)
 	if err != nil {
 		h.config.OnSample(created.Failure(err))
 		return
 	}
-	link.active.Store(true)
-	link.conn.Load().Send(&wire.Inject{Task: task})
+	agent.active.Store(true)
+	agent.conn.Load().Send(&wire.Inject{Task: task})
 }
 
 // SetConditions takes the sum of the disturbances after each change. It fails
@@ -39,15 +39,15 @@ func (h *Hub) SetConditions(next topology.Conditions) {
 	previous := *h.conditions.Swap(&next)
 	h.paths.disturb()
 	constellation, now := h.config.Constellation, h.now()
-	for id, link := range h.links {
-		if link.battery != nil {
-			link.battery.disturb(now, next)
+	for id, agent := range h.agents {
+		if agent.battery != nil {
+			agent.battery.disturb(now, next)
 		}
-		conn := link.conn.Load()
+		conn := agent.conn.Load()
 		if conn == nil {
 			continue
 		}
-		if link.briefed.Load() && !slices.Equal(constellation.ContactsUnder(previous, id, now, h.horizon(now)), constellation.ContactsUnder(next, id, now, h.horizon(now))) {
+		if agent.briefed.Load() && !slices.Equal(constellation.ContactsUnder(previous, id, now, h.horizon(now)), constellation.ContactsUnder(next, id, now, h.horizon(now))) {
 			conn.Send(&wire.Replan{})
 		}
 		if failed := next.Failed(id); failed != previous.Failed(id) {
@@ -56,8 +56,8 @@ func (h *Hub) SetConditions(next topology.Conditions) {
 	}
 }
 
-// patience returns how long, in wall time, an answer from one node to another may take.
-func (h *Hub) patience(from, to topology.NodeID) time.Duration {
+// answerTimeout returns how long, in wall time, an answer from one node to another may take.
+func (h *Hub) answerTimeout(from, to topology.NodeID) time.Duration {
 	wait := 2 * time.Second
 	if snapshot := h.config.Snapshot(); snapshot != nil {
 		// A link may have been given any delay. With no route there is none to allow for.
@@ -69,7 +69,7 @@ func (h *Hub) patience(from, to topology.NodeID) time.Duration {
 
 // Ping returns the round-trip time of each ICMP echo that came back. It works before the start too.
 func (h *Hub) Ping(ctx context.Context, from, to topology.NodeID, count int, interval time.Duration) ([]time.Duration, error) {
-	ping := &wire.Ping{To: h.config.Constellation.Nodes[to].Addr, Count: count, Interval: h.pace.Wall(interval), Patience: h.patience(from, to)}
+	ping := &wire.Ping{To: h.config.Constellation.Nodes[to].Addr, Count: count, Interval: h.pace.Wall(interval), Patience: h.answerTimeout(from, to)}
 	echoes, err := call[*wire.Echoes](ctx, h, from, ping)
 	if err != nil {
 		return nil, err
@@ -83,7 +83,7 @@ func (h *Hub) Ping(ctx context.Context, from, to topology.NodeID, count int, int
 // Perf returns the goodput of one TCP connection, counted at the receiver for
 // duration after slow start. It works before the start too.
 func (h *Hub) Perf(ctx context.Context, from, to topology.NodeID, duration time.Duration) (units.Rate, error) {
-	perf := &wire.Perf{To: h.config.Constellation.Nodes[to].Addr, Window: h.pace.Wall(duration), Patience: 2 * h.patience(from, to)}
+	perf := &wire.Perf{To: h.config.Constellation.Nodes[to].Addr, Window: h.pace.Wall(duration), Patience: 2 * h.answerTimeout(from, to)}
 	goodput, err := call[*wire.Goodput](ctx, h, from, perf)
 	if err != nil {
 		return 0, err
@@ -93,7 +93,7 @@ func (h *Hub) Perf(ctx context.Context, from, to topology.NodeID, duration time.
 
 // Queue lists the tasks at a node's processor in the order in which they run.
 func (h *Hub) Queue(ctx context.Context, id topology.NodeID) ([]action.Queued, error) {
-	if link := h.links[id]; link != nil && (!link.briefed.Load() || link.lost.Load()) {
+	if agent := h.agents[id]; agent != nil && (!agent.briefed.Load() || agent.lost.Load()) {
 		return nil, nil
 	}
 	queue, err := call[*wire.Queue](ctx, h, id, &wire.AskQueue{})
@@ -113,8 +113,8 @@ func (h *Hub) Queue(ctx context.Context, id topology.NodeID) ([]action.Queued, e
 // DeviceClocks returns, in wall time, the largest offset that a device has
 // measured and corrects for, and the largest doubt about one.
 func (h *Hub) DeviceClocks() (offset, doubt time.Duration) {
-	for _, link := range h.links {
-		if measured := link.offset.Load(); measured != nil {
+	for _, agent := range h.agents {
+		if measured := agent.offset.Load(); measured != nil {
 			offset, doubt = max(offset, measured.Ahead.Abs()), max(doubt, measured.Doubt)
 		}
 	}

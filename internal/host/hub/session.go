@@ -17,9 +17,9 @@ import (
 )
 
 // link is what the hub knows about one node.
-type link struct {
+type agentState struct {
 	node    *topology.Node
-	battery *mirror // nil on the ground
+	battery *batteryTracker // nil on the ground
 
 	claimed atomic.Bool               // an agent has said that it is this node
 	conn    atomic.Pointer[wire.Conn] // set once it is ready
@@ -36,7 +36,7 @@ type session struct {
 	hub     *Hub
 	conn    *wire.Conn
 	device  topology.NodeID // the node that the connection's cable belongs to, or None
-	link    atomic.Pointer[link]
+	agent   atomic.Pointer[agentState]
 	refusal atomic.Pointer[wire.Refusal]
 }
 
@@ -44,36 +44,36 @@ func (h *Hub) serve(stream net.Conn, device topology.NodeID) {
 	s := &session{hub: h, conn: wire.NewConn(stream), device: device}
 	defer context.AfterFunc(h.ctx, s.conn.Close)()
 	_ = s.conn.Serve(s) // however it ends, the agent is gone
-	link := s.link.Load()
+	agent := s.agent.Load()
 	switch {
-	case link == nil || h.ctx.Err() != nil:
-	case link.conn.Load() != nil:
-		link.lost.Store(true)
-		if link.battery != nil {
-			link.battery.load(&wire.Load{At: h.now()})
+	case agent == nil || h.ctx.Err() != nil:
+	case agent.conn.Load() != nil:
+		agent.lost.Store(true)
+		if agent.battery != nil {
+			agent.battery.load(&wire.Load{At: h.now()})
 		}
 		if !h.stopped.Load() {
-			h.config.OnLost(link.node.Name)
+			h.config.OnLost(agent.node.Name)
 		}
 	case device != topology.None:
 		// The device has shown its user the cause, and may be started again.
-		link.claimed.Store(false)
+		agent.claimed.Store(false)
 	case s.refusal.Load() != nil:
-		h.joined <- fmt.Errorf("the agent of %s cannot start: %s", link.node.Name, s.refusal.Load().Reason)
+		h.joined <- fmt.Errorf("the agent of %s cannot start: %s", agent.node.Name, s.refusal.Load().Reason)
 	default:
-		h.joined <- fmt.Errorf("the agent of %s ended while it was starting", link.node.Name)
+		h.joined <- fmt.Errorf("the agent of %s ended while it was starting", agent.node.Name)
 	}
 }
 
 // Notice implements wire.Handler.
 func (s *session) Notice(m wire.Message) {
-	h, link := s.hub, s.link.Load()
-	if link == nil {
+	h, agent := s.hub, s.agent.Load()
+	if agent == nil {
 		return
 	}
 	switch m := m.(type) {
 	case *wire.Done:
-		if link.conn.CompareAndSwap(nil, s.conn) {
+		if agent.conn.CompareAndSwap(nil, s.conn) {
 			h.joined <- nil
 		}
 	case *wire.Samples:
@@ -83,23 +83,23 @@ func (s *session) Notice(m wire.Message) {
 			}
 		}
 	case *wire.Load:
-		if link.battery != nil {
-			link.battery.load(m)
+		if agent.battery != nil {
+			agent.battery.load(m)
 		}
 	case *wire.Offset:
-		link.offset.Store(m)
+		agent.offset.Store(m)
 	case *wire.Unanswered:
-		h.noteUnanswered(link, m)
+		h.noteUnanswered(agent, m)
 	}
 }
 
 // Answer implements wire.Handler.
 func (s *session) Answer(ctx context.Context, m wire.Message) (wire.Message, error) {
-	h, link := s.hub, s.link.Load()
-	if hello, ok := m.(*wire.Hello); ok && link == nil {
+	h, agent := s.hub, s.agent.Load()
+	if hello, ok := m.(*wire.Hello); ok && agent == nil {
 		return s.greet(ctx, hello)
 	}
-	if link == nil {
+	if agent == nil {
 		return nil, errors.New("say hello first")
 	}
 	switch m := m.(type) {
@@ -107,7 +107,7 @@ func (s *session) Answer(ctx context.Context, m wire.Message) (wire.Message, err
 		s.refusal.Store(m)
 		return &wire.Done{}, nil
 	case *wire.AskTime:
-		link.active.Store(true)
+		agent.active.Store(true)
 		select {
 		case <-h.started:
 			now := time.Now()
@@ -116,17 +116,17 @@ func (s *session) Answer(ctx context.Context, m wire.Message) (wire.Message, err
 			return nil, ctx.Err()
 		}
 	case *wire.AskBriefing:
-		return h.brief(link, m.From)
+		return h.brief(agent, m.From)
 	case *wire.Lookup:
 		return h.lookup(m)
 	case *wire.AskSurroundings:
-		return h.surroundings(link.node.ID)
+		return h.surroundings(agent.node.ID)
 	case *wire.AskPath:
-		return h.path(ctx, link, m)
+		return h.path(ctx, agent, m)
 	case *wire.AskDemand:
-		return h.askDemand(link, m.From)
+		return h.askDemand(agent, m.From)
 	case *wire.AskStoredOrbits:
-		return h.storedOrbits(link, m.From)
+		return h.storedOrbits(agent, m.From)
 	}
 	return nil, fmt.Errorf("the hub does not answer %T", m)
 }
@@ -143,19 +143,19 @@ func (s *session) greet(ctx context.Context, hello *wire.Hello) (*wire.Setup, er
 			return nil, err
 		}
 	}
-	link := h.links[id]
-	if link == nil {
+	agent := h.agents[id]
+	if agent == nil {
 		return nil, fmt.Errorf("%s is not on this host", constellation.Nodes[id].Name)
 	}
-	if s.device == topology.None && sc.NodeSettings(link.node.Name).Device != "" {
+	if s.device == topology.None && sc.NodeSettings(agent.node.Name).Device != "" {
 		// The node's container only routes for the device. Its agent is left waiting, and ends with the hub.
 		<-ctx.Done()
 		return nil, ctx.Err()
 	}
-	if !link.claimed.CompareAndSwap(false, true) {
-		return nil, fmt.Errorf("%s has had its agent in this run; start the run again to give it another", link.node.Name)
+	if !agent.claimed.CompareAndSwap(false, true) {
+		return nil, fmt.Errorf("%s has had its agent in this run; start the run again to give it another", agent.node.Name)
 	}
-	s.link.Store(link)
+	s.agent.Store(agent)
 	setup := &wire.Setup{
 		Self:       h.peer(id),
 		Center:     constellation.Nodes[constellation.Center].Addr,
@@ -168,7 +168,7 @@ func (s *session) greet(ctx context.Context, hello *wire.Hello) (*wire.Setup, er
 		GSLRateBps: int64(constellation.PeakRate(topology.GSL)),
 	}
 	if sc.IPv6 {
-		setup.Addr6 = link.node.Addr6
+		setup.Addr6 = agent.node.Addr6
 	}
 	if constellation.IsSatellite(id) {
 		setup.Satellite = forecast.Self(constellation, id)
@@ -176,27 +176,27 @@ func (s *session) greet(ctx context.Context, hello *wire.Hello) (*wire.Setup, er
 	return setup, nil
 }
 
-// reach returns the link of a node whose agent is there.
-func (h *Hub) reach(id topology.NodeID) (*link, error) {
-	link := h.links[id]
+// reach returns the state of a node whose agent is there.
+func (h *Hub) reach(id topology.NodeID) (*agentState, error) {
+	agent := h.agents[id]
 	switch {
-	case link == nil:
+	case agent == nil:
 		return nil, fmt.Errorf("node %d is not on this host", id)
-	case link.conn.Load() == nil:
-		return nil, fmt.Errorf("the agent of %s is not ready", link.node.Name)
-	case link.lost.Load():
-		return nil, fmt.Errorf("the agent of %s has died: %w", link.node.Name, wire.ErrClosed)
+	case agent.conn.Load() == nil:
+		return nil, fmt.Errorf("the agent of %s is not ready", agent.node.Name)
+	case agent.lost.Load():
+		return nil, fmt.Errorf("the agent of %s has died: %w", agent.node.Name, wire.ErrClosed)
 	}
-	return link, nil
+	return agent, nil
 }
 
 func call[R wire.Message](ctx context.Context, h *Hub, id topology.NodeID, m wire.Message) (reply R, err error) {
-	link, err := h.reach(id)
+	agent, err := h.reach(id)
 	if err != nil {
 		return reply, err
 	}
-	if reply, err = wire.Call[R](ctx, link.conn.Load(), m); err != nil {
-		err = fmt.Errorf("%s: %w", link.node.Name, err)
+	if reply, err = wire.Call[R](ctx, agent.conn.Load(), m); err != nil {
+		err = fmt.Errorf("%s: %w", agent.node.Name, err)
 	}
 	return reply, err
 }

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/phoenix-testbed/testbed/internal/clock"
 	"github.com/phoenix-testbed/testbed/internal/model/routing"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/node/wire"
@@ -25,26 +26,21 @@ import (
 type paths struct {
 	mu           sync.Mutex
 	disturbances int
-	disturbed    chan struct{} // closed by the next; made on demand
+	disturbed    clock.Signal
 	finder       routing.Finder
 }
 
 func (p *paths) disturb() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.disturbances++; p.disturbed != nil {
-		close(p.disturbed)
-		p.disturbed = nil
-	}
+	p.disturbances++
+	p.disturbed.Raise()
 }
 
 // await returns once an answer of that version is out of date, or has reached the end of its life.
 func (p *paths) await(ctx context.Context, version int, life time.Duration) error {
 	p.mu.Lock()
-	if p.disturbed == nil {
-		p.disturbed = make(chan struct{})
-	}
-	current, disturbed := version > p.disturbances, p.disturbed
+	current, disturbed := version > p.disturbances, p.disturbed.Next()
 	p.mu.Unlock()
 	if current {
 		select {
@@ -63,8 +59,8 @@ type connections struct {
 }
 
 // sizePackets counts a connection as in use until the function that it returns is called.
-func (h *Hub) sizePackets(link *link, slowestBps int64) (done func()) {
-	c := &link.connections
+func (h *Hub) sizePackets(agent *agentState, slowestBps int64) (done func()) {
+	c := &agent.connections
 	change := func(edit func([]int64) []int64) {
 		c.mu.Lock()
 		defer c.mu.Unlock()
@@ -73,7 +69,7 @@ func (h *Hub) sizePackets(link *link, slowestBps int64) (done func()) {
 			slowest = slices.Min(c.slowestBps)
 		}
 		if h.config.SizePackets != nil {
-			_ = h.config.SizePackets(link.node.ID, slowest) // a failure costs only CPU
+			_ = h.config.SizePackets(agent.node.ID, slowest) // a failure costs only CPU
 		}
 	}
 	change(func(all []int64) []int64 { return append(all, slowestBps) })
@@ -85,10 +81,10 @@ func (h *Hub) sizePackets(link *link, slowestBps int64) (done func()) {
 	}
 }
 
-func (h *Hub) path(ctx context.Context, link *link, m *wire.AskPath) (*wire.Path, error) {
-	p, from := &h.paths, link.node.ID
+func (h *Hub) path(ctx context.Context, agent *agentState, m *wire.AskPath) (*wire.Path, error) {
+	p, from := &h.paths, agent.node.ID
 	if m.Last.Version > 0 {
-		defer h.sizePackets(link, m.Last.SlowestBps)()
+		defer h.sizePackets(agent, m.Last.SlowestBps)()
 		if err := p.await(ctx, m.Last.Version, h.pace.Wall(h.config.Scenario.Slot)); err != nil {
 			return nil, err
 		}

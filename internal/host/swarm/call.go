@@ -42,7 +42,7 @@ const (
 	copyInCall  method[fileRequest, none, none]                       = "copy-in"
 	copyOutCall method[fileRequest, []byte, none]                     = "copy-out"
 	captureCall method[pairRequest, []byte, none]                     = "capture"
-	trafficCall method[[]topology.NodeID, none, []worker.LinkTraffic] = "traffic"
+	trafficCall method[[]topology.NodeID, none, []topology.Traffic]   = "traffic"
 	tunnelsCall method[hostRequest, none, []worker.TunnelCount]       = "tunnels"
 	closeCall   method[none, worker.Progress, none]                   = "close"
 

@@ -41,16 +41,13 @@ type Cluster struct {
 // between them. After an error nothing is left.
 func Start(ctx context.Context, dir *statedir.Dir, sc *scenario.Scenario, constellation *topology.Constellation, progress func(worker.Progress)) (*Cluster, error) {
 	c := &Cluster{dir: dir}
-	if err := c.start(ctx, sc, constellation, relay(progress)); err != nil {
+	if err := c.start(ctx, sc, constellation, progress); err != nil {
 		return nil, errors.Join(err, c.Close())
 	}
 	return c, nil
 }
 
-func (c *Cluster) start(ctx context.Context, sc *scenario.Scenario, constellation *topology.Constellation, progress func(worker.Progress) error) error {
-	stage := func(name string) func(done, total int) {
-		return func(done, total int) { _ = progress(worker.Progress{Stage: name, Done: done, Total: total}) }
-	}
+func (c *Cluster) start(ctx context.Context, sc *scenario.Scenario, constellation *topology.Constellation, progress func(worker.Progress)) error {
 	if err := supported(sc); err != nil {
 		return err
 	}
@@ -63,7 +60,7 @@ func (c *Cluster) start(ctx context.Context, sc *scenario.Scenario, constellatio
 	if err != nil {
 		return err
 	}
-	if err := c.gather(ctx, service, sc, stage("starting workers")); err != nil {
+	if err := c.gather(ctx, service, sc, worker.Stage(progress, "starting workers")); err != nil {
 		return err
 	}
 
@@ -74,7 +71,7 @@ func (c *Cluster) start(ctx context.Context, sc *scenario.Scenario, constellatio
 		weights = append(weights, weight(service.nodes[i]))
 	}
 	c.Owner = place(constellation, weights)
-	slow, err := surveyUnderlay(ctx, c.remotes, constellation, c.Owner, stage("measuring the underlay"))
+	slow, err := surveyUnderlay(ctx, c.remotes, constellation, c.Owner, worker.Stage(progress, "measuring the underlay"))
 	c.Warnings = append(warnings, slow...)
 	return err
 }
@@ -118,11 +115,11 @@ func (c *Cluster) gather(ctx context.Context, s *service, sc *scenario.Scenario,
 	t.Run, t.Manager = c.dir.Name, listener.Addr().String()
 
 	ctx, cancel := context.WithCancel(ctx)
-	var door sync.WaitGroup
-	defer door.Wait()
+	var listening sync.WaitGroup
+	defer listening.Wait()
 	defer cancel()
 	callers := make(chan *remote)
-	door.Go(func() { admit(ctx, listener, config, callers) })
+	listening.Go(func() { admit(ctx, listener, config, callers) })
 	if err := s.create(ctx, c.dir, sc, t); err != nil {
 		return err
 	}

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/phoenix-testbed/testbed/internal/node/wire"
 )
 
 const (
@@ -20,9 +22,9 @@ const (
 	// The kernels watch the line, because they answer even while a loaded host
 	// keeps its worker waiting. The manager gives up first, so that it can say
 	// which host was lost.
-	probeInterval   = time.Second
-	managerPatience = 5 * time.Second
-	workerPatience  = 10 * time.Second
+	probeInterval  = time.Second
+	managerTimeout = 5 * time.Second
+	workerTimeout  = 10 * time.Second
 	// hungTime is how long a process may be silent while its kernel answers.
 	hungTime = time.Minute
 )
@@ -35,18 +37,18 @@ type line struct {
 	ended  chan struct{}
 }
 
-// newLine makes conn fail once the other host has been silent for patience.
+// newLine makes conn fail once the other host has been silent for timeout.
 // After an error conn is closed.
-func newLine(conn *tls.Conn, patience time.Duration) (*line, error) {
+func newLine(conn *tls.Conn, timeout time.Duration) (*line, error) {
 	socket := conn.NetConn().(*net.TCPConn)
 	var timeoutErr error
 	raw, err := socket.SyscallConn()
 	if err == nil {
 		err = raw.Control(func(fd uintptr) {
-			timeoutErr = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(patience.Milliseconds()))
+			timeoutErr = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(timeout.Milliseconds()))
 		})
 	}
-	probes := net.KeepAliveConfig{Enable: true, Idle: probeInterval, Interval: probeInterval, Count: int(patience / probeInterval)}
+	probes := net.KeepAliveConfig{Enable: true, Idle: probeInterval, Interval: probeInterval, Count: int(timeout / probeInterval)}
 	if err = errors.Join(err, timeoutErr, socket.SetKeepAliveConfig(probes)); err != nil {
 		socket.Close()
 		return nil, err
@@ -80,30 +82,15 @@ func plainHTTP2() *http.Protocols {
 // acceptTLS hands each caller that proves itself to serve, which then owns the
 // connection. When ctx ends it closes the listener and waits for those calls.
 func acceptTLS(ctx context.Context, listener net.Listener, config *tls.Config, serve func(*tls.Conn)) {
-	defer context.AfterFunc(ctx, func() { listener.Close() })()
-	defer listener.Close()
-	var callers sync.WaitGroup
-	defer callers.Wait()
-	for ctx.Err() == nil {
-		socket, err := listener.Accept()
-		if err != nil {
-			select {
-			case <-ctx.Done():
-			case <-time.After(100 * time.Millisecond):
-			}
-			continue
-		}
-		callers.Go(func() {
-			ctx, cancel := context.WithTimeout(ctx, handshakeTime)
-			defer cancel()
-			conn := tls.Server(socket, config)
-			if conn.HandshakeContext(ctx) != nil {
-				socket.Close()
-				return
-			}
+	wire.Accept(ctx, listener, func(socket net.Conn) {
+		ctx, cancel := context.WithTimeout(ctx, handshakeTime)
+		defer cancel()
+		if conn := tls.Server(socket, config); conn.HandshakeContext(ctx) == nil {
 			serve(conn)
-		})
-	}
+		} else {
+			socket.Close()
+		}
+	})
 }
 
 func dialTLS(ctx context.Context, address string, config *tls.Config) (*tls.Conn, error) {

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/phoenix-testbed/testbed/internal/clock"
 	"github.com/phoenix-testbed/testbed/internal/host/worker"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 )
@@ -24,47 +25,47 @@ const (
 )
 
 // tunnelAccount compares the two ends of one direction of a tunnel, over one
-// spell in which it stays up. Counters wrap, so only their differences are used.
+// span in which it stays up. Counters wrap, so only their differences are used.
 //
 // The sender's count is read between two readings of the receiver's. Against
 // the earlier one the shortfall can only be too large, and against the later
 // one only too small. So the least of the former covers all that was missing
 // before the account was opened, and what the latter has beyond that was lost.
 type tunnelAccount struct {
-	spells  [2]uint32 // at the sender and the receiver
-	excused uint32
-	recent  [lossRounds]int32
-	lost    int32
+	switches      [2]uint32 // at the sender and the receiver
+	missingBefore uint32
+	recent        [lossRounds]int32
+	lost          int32
 }
 
 // take returns how many more frames are now known to be lost.
 func (a *tunnelAccount) take(receivedBefore, sent, receivedAfter uint32) uint64 {
-	if atMost := sent - receivedBefore; int32(atMost-a.excused) < 0 {
-		a.excused = atMost
+	if atMost := sent - receivedBefore; int32(atMost-a.missingBefore) < 0 {
+		a.missingBefore = atMost
 	}
 	copy(a.recent[:], a.recent[1:])
-	a.recent[lossRounds-1] = int32(sent - receivedAfter - a.excused)
+	a.recent[lossRounds-1] = int32(sent - receivedAfter - a.missingBefore)
 	more := max(slices.Min(a.recent[:])-a.lost, 0)
 	a.lost += more
 	return uint64(more)
 }
 
-// tunnelBook holds the accounts of the tunnels from one host to another.
-type tunnelBook map[topology.LinkKey]*tunnelAccount
+// tunnelAccounts holds the accounts of the tunnels from one host to another.
+type tunnelAccounts map[topology.LinkKey]*tunnelAccount
 
 // take leaves out a tunnel that went up or down meanwhile, since the hosts do
 // not switch it at the same instant, and a link that is down may drop frames.
-func (b tunnelBook) take(before, sent, after []worker.TunnelCount) (lost uint64) {
+func (b tunnelAccounts) take(before, sent, after []worker.TunnelCount) (lost uint64) {
 	earlier, later := byLink(before), byLink(after)
 	for _, from := range sent {
 		first, wasUp := earlier[from.Link]
 		last, isUp := later[from.Link]
-		if !wasUp || !isUp || first.Spell != last.Spell {
+		if !wasUp || !isUp || first.Switches != last.Switches {
 			continue
 		}
-		spells := [2]uint32{from.Spell, last.Spell}
-		if b[from.Link] == nil || b[from.Link].spells != spells {
-			b[from.Link] = &tunnelAccount{spells: spells, excused: from.Sent - first.Received}
+		switches := [2]uint32{from.Switches, last.Switches}
+		if b[from.Link] == nil || b[from.Link].switches != switches {
+			b[from.Link] = &tunnelAccount{switches: switches, missingBefore: from.Sent - first.Received}
 		}
 		lost += b[from.Link].take(first.Received, from.Sent, last.Received)
 	}
@@ -97,18 +98,18 @@ func (w *lossWatch) follow(ctx context.Context, over <-chan struct{}) {
 }
 
 func (w *lossWatch) followSender(ctx context.Context, sender *remote, over <-chan struct{}) {
-	book := tunnelBook{}
+	accounts := tunnelAccounts{}
 	ticker := time.NewTicker(lossInterval)
 	defer ticker.Stop()
 	for !sender.line.isEnded() {
-		w.compare(ctx, sender, book)
+		w.compare(ctx, sender, accounts)
 		select {
 		case <-ticker.C:
 		case <-ctx.Done():
 			return
 		case <-over:
 			for range lossRounds {
-				w.compare(ctx, sender, book)
+				w.compare(ctx, sender, accounts)
 			}
 			return
 		}
@@ -117,7 +118,7 @@ func (w *lossWatch) followSender(ctx context.Context, sender *remote, over <-cha
 
 // compare orders the readings by its own calls, so it needs no common clock.
 // It skips a round in which a host does not answer; the run reports a lost host.
-func (w *lossWatch) compare(ctx context.Context, sender *remote, book tunnelBook) {
+func (w *lossWatch) compare(ctx context.Context, sender *remote, accounts tunnelAccounts) {
 	receiver := w.receiver
 	if sender.line.isEnded() {
 		return
@@ -130,12 +131,10 @@ func (w *lossWatch) compare(ctx context.Context, sender *remote, book tunnelBook
 	if err != nil {
 		return
 	}
-	select {
-	case <-time.After(lossGrace + receiver.underlay.Hosts[sender.self].Delay):
-	case <-ctx.Done():
+	if !clock.Sleep(ctx, lossGrace+receiver.underlay.Hosts[sender.self].Delay) {
 		return
 	}
 	if after, err := receiver.Tunnels(ctx, sender.self); err == nil {
-		w.lost.Add(book.take(before, sent, after))
+		w.lost.Add(accounts.take(before, sent, after))
 	}
 }

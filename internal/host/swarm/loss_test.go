@@ -13,21 +13,21 @@ import (
 
 // fakeTunnel is one direction of a tunnel, whose counters are about to wrap.
 type fakeTunnel struct {
-	book                   tunnelBook
+	accounts               tunnelAccounts
 	sent, received, flying uint32
 	spell                  uint32
 	reported               uint64
 }
 
 func newFakeTunnel() *fakeTunnel {
-	return &fakeTunnel{book: tunnelBook{}, sent: math.MaxUint32 - 500, received: 77}
+	return &fakeTunnel{accounts: tunnelAccounts{}, sent: math.MaxUint32 - 500, received: 77}
 }
 
 func (f *fakeTunnel) send(frames uint32) { f.sent, f.flying = f.sent+frames, f.flying+frames }
 func (f *fakeTunnel) deliver()           { f.received, f.flying = f.received+f.flying, 0 }
 
 func (f *fakeTunnel) read() []worker.TunnelCount {
-	return []worker.TunnelCount{{Link: topology.Key(1, 2), Spell: f.spell, Sent: f.sent, Received: f.received}}
+	return []worker.TunnelCount{{Link: topology.Key(1, 2), Switches: f.spell, Sent: f.sent, Received: f.received}}
 }
 
 // compare has frames sent between the readings. Unless the receiver stalls, all arrive within the grace.
@@ -39,7 +39,7 @@ func (f *fakeTunnel) compare(busy uint32, stalled bool) {
 		f.send(busy)
 		f.deliver()
 	}
-	f.reported += f.book.take(before, sent, f.read())
+	f.reported += f.accounts.take(before, sent, f.read())
 }
 
 func TestFramesInFlightOrOnALinkThatWasDownAreNotLost(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/phoenix-testbed/testbed/internal/clock"
 	"github.com/phoenix-testbed/testbed/internal/host/worker"
 	"github.com/phoenix-testbed/testbed/internal/record"
 )
@@ -60,14 +61,7 @@ func newClockTracker(first offset, dilation float64) *clockTracker {
 }
 
 func (t *clockTracker) follow(ctx context.Context, measure func(context.Context) (offset, error)) {
-	ticker := time.NewTicker(offsetInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ticker.C:
-		case <-ctx.Done():
-			return
-		}
+	for range clock.Every(ctx, offsetInterval) {
 		if measured, err := measure(ctx); err == nil {
 			t.take(measured)
 		}

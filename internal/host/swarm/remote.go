@@ -43,7 +43,7 @@ type remote struct {
 
 // greet takes over the connection of a worker that has proved itself.
 func greet(ctx context.Context, conn *tls.Conn) (*remote, error) {
-	l, err := newLine(conn, managerPatience)
+	l, err := newLine(conn, managerTimeout)
 	if err != nil {
 		return nil, err
 	}
@@ -92,8 +92,7 @@ func (r *remote) Prepare(ctx context.Context, plan worker.Plan, progress func(wo
 	}
 	plan.Runtime, plan.Self, plan.Owner, plan.Underlay = container.Native, r.self, r.owner, &r.underlay
 	r.dilation = max(plan.Scenario.Dilation, 1)
-	prepared, err := prepareCall.stream(ctx, r, plan, nil, relay(progress))
-	return prepared, err
+	return prepareCall.stream(ctx, r, plan, nil, relay(progress))
 }
 
 func relay(progress func(worker.Progress)) func(worker.Progress) error {
@@ -230,7 +229,7 @@ func writeTo(out io.Writer) func([]byte) error {
 	}
 }
 
-func (r *remote) Traffic(ctx context.Context, nodes ...topology.NodeID) ([]worker.LinkTraffic, error) {
+func (r *remote) Traffic(ctx context.Context, nodes ...topology.NodeID) ([]topology.Traffic, error) {
 	return trafficCall.call(ctx, r, nodes)
 }
 

@@ -58,7 +58,7 @@ func (s *server) handleRun(mux *http.ServeMux) {
 	disturbCall.answer(mux, func(ctx context.Context, change topology.Change) (none, error) {
 		return none{}, s.host.Disturb(ctx, change)
 	})
-	trafficCall.answer(mux, func(ctx context.Context, nodes []topology.NodeID) ([]worker.LinkTraffic, error) {
+	trafficCall.answer(mux, func(ctx context.Context, nodes []topology.NodeID) ([]topology.Traffic, error) {
 		return s.host.Traffic(ctx, nodes...)
 	})
 	tunnelsCall.answer(mux, func(ctx context.Context, r hostRequest) ([]worker.TunnelCount, error) {

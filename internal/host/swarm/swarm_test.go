@@ -98,9 +98,9 @@ func newManager(t *testing.T) *manager {
 	must(t, err)
 	m := &manager{ticket, make(chan *remote)}
 	m.ticket.Manager = listener.Addr().String()
-	var door sync.WaitGroup
-	door.Go(func() { admit(t.Context(), listener, config, m.callers) })
-	t.Cleanup(door.Wait)
+	var listening sync.WaitGroup
+	listening.Go(func() { admit(t.Context(), listener, config, m.callers) })
+	t.Cleanup(listening.Wait)
 	return m
 }
 

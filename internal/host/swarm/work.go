@@ -55,7 +55,7 @@ func Work(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	s.host = checked{worker.Local(dir)}
+	s.host = checkedHost{worker.Local(dir)}
 	return errors.Join(s.join(ctx, t), dir.Close())
 }
 
@@ -73,7 +73,7 @@ func (s *server) join(ctx context.Context, t ticket) (err error) {
 	if err != nil {
 		return fmt.Errorf("call the manager at %s: %w", t.Manager, err)
 	}
-	l, err := newLine(conn, workerPatience)
+	l, err := newLine(conn, workerTimeout)
 	if err != nil {
 		return err
 	}
@@ -113,7 +113,7 @@ func probeKernel() (string, error) {
 	return string(network.Backend()), nil
 }
 
-// buildHash identifies the running binary. Hosts work out the sky each for
+// buildHash identifies the running binary. Each host computes the model
 // itself, so only the very same code is sure to agree.
 func buildHash() (string, error) {
 	binary, err := os.Open("/proc/self/exe")
@@ -126,10 +126,10 @@ func buildHash() (string, error) {
 	return fmt.Sprintf("%x", hash.Sum(nil)), err
 }
 
-// checked makes the checks on each host that `up` makes on a single one.
-type checked struct{ worker.Host }
+// checkedHost makes the checks on each host that `up` makes on a single one.
+type checkedHost struct{ worker.Host }
 
-func (c checked) Prepare(ctx context.Context, plan worker.Plan, progress func(worker.Progress)) (prepared worker.Prepared, err error) {
+func (c checkedHost) Prepare(ctx context.Context, plan worker.Plan, progress func(worker.Progress)) (prepared worker.Prepared, err error) {
 	if plan.Constellation, err = topology.New(plan.Scenario); err != nil {
 		return prepared, err
 	}
@@ -144,7 +144,7 @@ func (c checked) Prepare(ctx context.Context, plan worker.Plan, progress func(wo
 			share.Links++
 		}
 	}
-	report := doctor.Check(ctx, share)
+	report, _ := doctor.Check(ctx, share)
 	if err := report.Err(); err != nil {
 		return prepared, err
 	}

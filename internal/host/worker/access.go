@@ -90,7 +90,7 @@ func (l *local) Capture(ctx context.Context, node, peer string, count, snaplen i
 			}
 			options.Interface = interfaceName(l.constellation.Nodes[other])
 		}
-		return capture.Write(ctx, l.fabric.spaces[id], options, out)
+		return capture.Write(ctx, l.fabric.namespaces[id], options, out)
 	})
 }
 
@@ -125,14 +125,14 @@ func (l *local) inspectNetwork(id topology.NodeID, state *NodeState) error {
 		}
 		return ""
 	}
-	routes, err := l.fabric.spaces[id].Routes()
+	routes, err := l.fabric.namespaces[id].Routes()
 	if err != nil {
 		return err
 	}
 	for _, route := range routes {
 		state.Routes = append(state.Routes, action.Route{Prefix: route.To.String(), Via: peerName(route.Interface), Interface: route.Interface})
 	}
-	counters, err := l.fabric.spaces[id].Counters()
+	counters, err := l.fabric.namespaces[id].Counters()
 	for _, c := range counters {
 		state.Links = append(state.Links, Interface{Peer: peerName(c.Interface), Name: c.Interface, Up: c.Up, TxBytes: c.TxBytes, RxBytes: c.RxBytes})
 	}
@@ -140,13 +140,13 @@ func (l *local) inspectNetwork(id topology.NodeID, state *NodeState) error {
 	return err
 }
 
-func (l *local) Traffic(ctx context.Context, nodes ...topology.NodeID) ([]LinkTraffic, error) {
+func (l *local) Traffic(ctx context.Context, nodes ...topology.NodeID) ([]topology.Traffic, error) {
 	_, leave, err := l.enter(ctx)
 	if err != nil {
 		return nil, err
 	}
 	defer leave()
-	var traffic []LinkTraffic
+	var traffic []topology.Traffic
 	if len(nodes) == 0 {
 		nodes = l.mine
 	}
@@ -154,13 +154,13 @@ func (l *local) Traffic(ctx context.Context, nodes ...topology.NodeID) ([]LinkTr
 		if !l.has(id) {
 			continue
 		}
-		counters, err := l.fabric.spaces[id].Counters()
+		counters, err := l.fabric.namespaces[id].Counters()
 		if err != nil {
 			return nil, err
 		}
 		for _, counter := range counters {
 			if peer, ok := l.peers[counter.Interface]; ok && counter.Up {
-				traffic = append(traffic, LinkTraffic{From: id, To: peer, Bytes: counter.TxBytes})
+				traffic = append(traffic, topology.Traffic{Direction: topology.Direction{From: id, To: peer}, Bytes: counter.TxBytes})
 			}
 		}
 	}

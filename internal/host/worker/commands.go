@@ -4,13 +4,9 @@ package worker
 
 import (
 	"fmt"
-	"strings"
-	"sync"
 
 	"github.com/phoenix-testbed/testbed/internal/node/execio"
 )
-
-const tailBytes = 400
 
 // startCommands starts the scenario's own program in each node that has one.
 // They run until Close.
@@ -21,7 +17,7 @@ func (l *local) startCommands() {
 			continue
 		}
 		l.commands.Go(func() {
-			var output tail
+			var output execio.Tail
 			code, err := l.nodes[id].Exec(l.life, execio.Command{Args: args, Stdout: &output, Stderr: &output})
 			if l.life.Err() != nil || err == nil && code == 0 {
 				return
@@ -34,24 +30,4 @@ func (l *local) startCommands() {
 			l.out.flaw(cause, "correct the scenario's nodes[].command; `testbed exec` shows its whole output")
 		})
 	}
-}
-
-// tail keeps the end of what is written to it.
-type tail struct {
-	mu   sync.Mutex
-	last []byte
-}
-
-func (t *tail) Write(data []byte) (int, error) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.last = append(t.last, data[max(0, len(data)-tailBytes):]...)
-	t.last = t.last[max(0, len(t.last)-tailBytes):]
-	return len(data), nil
-}
-
-func (t *tail) String() string {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return strings.TrimSpace(string(t.last))
 }

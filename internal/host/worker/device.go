@@ -26,7 +26,7 @@ func (l *local) attachDevice(ctx context.Context, id topology.NodeID) error {
 	if cable == "" {
 		return nil
 	}
-	router := l.fabric.spaces[id]
+	router := l.fabric.namespaces[id]
 	if err := router.AttachDevice(cable); err != nil {
 		return err
 	}
@@ -47,11 +47,11 @@ func (l *local) awaitAgents(ctx context.Context, progress func(Progress)) error 
 		}
 	}
 	if len(cables) == 0 {
-		return l.hub.WaitReady(ctx, stage(progress, "starting agents"))
+		return l.hub.WaitReady(ctx, Stage(progress, "starting agents"))
 	}
 	behind := strings.Join(cables, " and ")
 	ctx, cancel := context.WithTimeoutCause(ctx, deviceWait, fmt.Errorf(
 		"gave up after %s; check the cable, and run `sudo testbed agent --interface NAME` on the device behind %s", deviceWait, behind))
 	defer cancel()
-	return l.hub.WaitReady(ctx, stage(progress, "waiting for `testbed agent` behind "+behind))
+	return l.hub.WaitReady(ctx, Stage(progress, "waiting for `testbed agent` behind "+behind))
 }

@@ -34,12 +34,12 @@ type fabric struct {
 	// stale is signalled when a disturbance has discarded the prepared update.
 	stale chan struct{}
 
-	mu        sync.Mutex
-	router    *routing.Router // nil without routing; it is one update ahead while upcoming is set
-	upcoming  *update
-	owed      arrears
-	owedSince time.Time // zero once the kernel has caught up
-	notices   int
+	mu           sync.Mutex
+	router       *routing.Router // nil without routing; it is one update ahead while upcoming is set
+	upcoming     *update
+	refused      refusedChanges
+	refusedSince time.Time // zero once the kernel has caught up
+	notices      int
 }
 
 // update takes the kernel from one snapshot to another.
@@ -198,7 +198,7 @@ func (f *fabric) step(u *update, links []topology.Link, up bool) linkStep {
 func (f *fabric) routes(wave []routing.Change) []linkshaper.Route {
 	routes := make([]linkshaper.Route, 0, len(wave))
 	for _, change := range wave {
-		route := linkshaper.Route{In: f.spaces[change.Node], To: change.Prefix, Delete: change.Op == routing.Remove}
+		route := linkshaper.Route{In: f.namespaces[change.Node], To: change.Prefix, Delete: change.Op == routing.Remove}
 		if change.Op == routing.Set {
 			route.Via = f.get(topology.Key(change.Node, change.Via))
 		}
@@ -218,20 +218,20 @@ func (f *fabric) routes(wave []routing.Change) []linkshaper.Route {
 func (f *fabric) apply(u *update) error {
 	defer close(u.done)
 	var errs []error
-	check := func(step arrears, err error) {
+	check := func(step refusedChanges, err error) {
 		if err = cmp.Or(err, u.err); err != nil {
-			errs = append(errs, f.insist(step, u.snapshot, err))
+			errs = append(errs, f.repeat(step, u.snapshot, err))
 		}
 	}
 	switched := f.switches.begin(u.switched)
-	check(arrears{links: u.raise.keys}, f.kernel.Apply(u.raise.changes))
+	check(refusedChanges{links: u.raise.keys}, f.kernel.Apply(u.raise.changes))
 	for _, wave := range u.waves {
-		f.owed.supersede(wave.changes)
-		check(arrears{routes: wave.changes}, f.kernel.SetRoutes(wave.routes))
+		f.refused.supersede(wave.changes)
+		check(refusedChanges{routes: wave.changes}, f.kernel.SetRoutes(wave.routes))
 	}
-	check(arrears{links: u.lower.keys}, f.kernel.Apply(u.lower.changes))
+	check(refusedChanges{links: u.lower.keys}, f.kernel.Apply(u.lower.changes))
 	f.current.Store(u.snapshot)
 	switched()
-	f.settleArrears()
+	f.retryRefusedLocked()
 	return errors.Join(errs...)
 }

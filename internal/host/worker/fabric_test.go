@@ -22,7 +22,7 @@ func checkKernel(t *testing.T, l *local, want *topology.Snapshot) {
 	t.Helper()
 	finder := routing.NewFinder(want)
 	for _, from := range l.mine {
-		must(t, l.fabric.spaces[from].Do(func() error {
+		must(t, l.fabric.namespaces[from].Do(func() error {
 			for _, to := range l.constellation.Nodes {
 				next := ""
 				if route, err := finder.Path(from, to.ID); to.ID == from {
@@ -126,7 +126,7 @@ func TestWithoutRoutingOnlyNeighboursAreReached(t *testing.T) {
 	l := bringUp(t, parse(t, tiny, "routing=none"))
 	a, b := l.id(t, "sat-0-0"), l.id(t, "sat-0-1")
 	carrier := func() (on bool) {
-		must(t, l.fabric.spaces[a].Do(func() error {
+		must(t, l.fabric.namespaces[a].Do(func() error {
 			link, err := netlink.LinkByName("sat-0-1")
 			on = err == nil && link.Attrs().RawFlags&unix.IFF_LOWER_UP != 0
 			if got := forwardsTo(l.constellation.Nodes[l.id(t, "sat-0-2")].Addr); got != "" {

@@ -30,21 +30,19 @@ type healthWatch struct {
 }
 
 func (h *healthWatch) watch(ctx context.Context) {
-	ticker := time.NewTicker(time.Second)
-	defer ticker.Stop()
-	for reading := 1; ; reading++ {
-		if err := h.cpu.Sample(); err != nil {
-			h.out.flaw("the use of the cores is unknown: "+err.Error(), "make /proc readable to the run")
-		}
-		h.fabric.mend()
-		if reading%readingsPerReport == 0 {
+	h.sampleCPU()
+	for reading := range clock.Every(ctx, time.Second) {
+		h.sampleCPU()
+		h.fabric.retryRefused()
+		if reading%readingsPerReport == 1 {
 			h.report()
 		}
-		select {
-		case <-ticker.C:
-		case <-ctx.Done():
-			return
-		}
+	}
+}
+
+func (h *healthWatch) sampleCPU() {
+	if err := h.cpu.Sample(); err != nil {
+		h.out.flaw("the use of the cores is unknown: "+err.Error(), "make /proc readable to the run")
 	}
 }
 

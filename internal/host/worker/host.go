@@ -53,7 +53,7 @@ type Host interface {
 	Capture(ctx context.Context, node, peer string, count, snaplen int, out io.Writer) error
 	// Traffic returns the bytes sent so far by those of some nodes that are
 	// this host's, on each of their links that is up. With none named it covers all.
-	Traffic(ctx context.Context, nodes ...topology.NodeID) ([]LinkTraffic, error)
+	Traffic(ctx context.Context, nodes ...topology.NodeID) ([]topology.Traffic, error)
 	// Tunnels returns this host's counts of frames on its links to another host,
 	// for those that are up and are not being switched.
 	Tunnels(ctx context.Context, peer int) ([]TunnelCount, error)
@@ -95,6 +95,15 @@ type Progress struct {
 	Done, Total int
 }
 
+// Stage names the counts of one stage for a progress function, which may be nil.
+func Stage(progress func(Progress), name string) func(done, total int) {
+	return func(done, total int) {
+		if progress != nil {
+			progress(Progress{Stage: name, Done: done, Total: total})
+		}
+	}
+}
+
 // Prepared says what a host chose where the plan left a choice.
 type Prepared struct {
 	Runtime, DelayBackend, CongestionControl string
@@ -132,15 +141,9 @@ type Interface struct {
 	RxBytes uint64 `json:"rx_bytes"`
 }
 
-// LinkTraffic is the total sent in one direction of a link.
-type LinkTraffic struct {
-	From, To topology.NodeID
-	Bytes    uint64
-}
-
 // TunnelCount is one host's count of the frames on a link to another. The counts wrap around.
 type TunnelCount struct {
 	Link           topology.LinkKey
-	Spell          uint32 // differs once the link has been down
+	Switches       uint32 // grows whenever the link goes up or down
 	Sent, Received uint32
 }

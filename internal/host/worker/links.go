@@ -29,8 +29,8 @@ const (
 // linkPool makes this host's links before they are needed, and keeps them.
 type linkPool struct {
 	*share
-	network *linkshaper.Network
-	spaces  []*linkshaper.Namespace // by NodeID; nil for another host's node
+	network    *linkshaper.Network
+	namespaces []*linkshaper.Namespace // by NodeID; nil for another host's node
 
 	notice    func(text string) // tells the user
 	uncounted sync.Once
@@ -48,10 +48,10 @@ type linkPool struct {
 func newLinkPool(s *share, network *linkshaper.Network, notice func(text string)) *linkPool {
 	return &linkPool{
 		share: s, network: network, notice: notice,
-		spaces:  make([]*linkshaper.Namespace, len(s.constellation.Nodes)),
-		lastUse: map[topology.LinkKey]time.Duration{},
-		tunnels: map[topology.LinkKey]uint32{},
-		links:   map[topology.LinkKey]*linkshaper.Link{},
+		namespaces: make([]*linkshaper.Namespace, len(s.constellation.Nodes)),
+		lastUse:    map[topology.LinkKey]time.Duration{},
+		tunnels:    map[topology.LinkKey]uint32{},
+		links:      map[topology.LinkKey]*linkshaper.Link{},
 	}
 }
 
@@ -113,8 +113,8 @@ func (p *linkPool) add(keys []topology.LinkKey, snapshot *topology.Snapshot) err
 	specs := make([]linkshaper.LinkSpec, len(keys))
 	for i, key := range keys {
 		specs[i] = linkshaper.LinkSpec{
-			A: p.spaces[key.A], NameA: interfaceName(p.constellation.Nodes[key.B]),
-			B: p.spaces[key.B], NameB: interfaceName(p.constellation.Nodes[key.A]),
+			A: p.namespaces[key.A], NameA: interfaceName(p.constellation.Nodes[key.B]),
+			B: p.namespaces[key.B], NameB: interfaceName(p.constellation.Nodes[key.A]),
 			Tunnel: p.tunnel(key), State: p.idleState(key),
 		}
 		if snapshot != nil {

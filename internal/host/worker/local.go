@@ -117,20 +117,11 @@ func (l *local) Close(progress func(Progress)) (err error) {
 			l.hub.Close()
 		}
 		if l.runtime != nil {
-			err = l.runtime.Close(stage(progress, "removing nodes"))
+			err = l.runtime.Close(Stage(progress, "removing nodes"))
 		}
 		if l.network != nil {
 			err = errors.Join(err, l.network.Close())
 		}
 	})
 	return err
-}
-
-// stage names the counts of one stage for a progress function, which may be nil.
-func stage(progress func(Progress), name string) func(done, total int) {
-	return func(done, total int) {
-		if progress != nil {
-			progress(Progress{Stage: name, Done: done, Total: total})
-		}
-	}
 }

@@ -29,7 +29,7 @@ const (
 	silence = 500 * time.Millisecond
 )
 
-// experiment sends real packets through a disturbed sky. It checks only bounds
+// experiment sends real packets through a disturbed constellation. It checks only bounds
 // that hold however slow the machine is.
 type experiment struct {
 	*local
@@ -110,7 +110,7 @@ func (e *experiment) measure() {
 func (e *experiment) bytesOnDownLinks() map[string]uint64 {
 	bytes := map[string]uint64{}
 	for _, id := range e.mine {
-		counters, err := e.fabric.spaces[id].Counters()
+		counters, err := e.fabric.namespaces[id].Counters()
 		must(e.t, err)
 		for _, c := range counters {
 			if _, up := e.model.Link(id, e.peers[c.Interface]); !up {
@@ -123,12 +123,12 @@ func (e *experiment) bytesOnDownLinks() map[string]uint64 {
 
 func (e *experiment) ping(from, to topology.NodeID) error {
 	way, connected := findTrip(routing.NewFinder(e.model), from, to)
-	patience := 10 * time.Second
+	timeout := 10 * time.Second
 	if !connected {
-		patience = silence
+		timeout = silence
 		e.cutOff.Add(1)
 	}
-	rtts, err := e.echo(e.t.Context(), trip{from: from, to: to}, 1, 0, patience)
+	rtts, err := e.echo(e.t.Context(), trip{from: from, to: to}, 1, 0, timeout)
 	if err != nil || len(rtts) == 0 {
 		return err
 	}
@@ -167,8 +167,8 @@ func (e *experiment) flood(route routing.Route) {
 
 func (e *experiment) drain(listener *net.UDPConn, route routing.Route, began time.Time) {
 	buffer, received := make([]byte, 2000), units.Bytes(0)
-	for patience := 10 * time.Second; ; patience = 150 * time.Millisecond {
-		must(e.t, listener.SetReadDeadline(time.Now().Add(patience)))
+	for timeout := 10 * time.Second; ; timeout = 150 * time.Millisecond {
+		must(e.t, listener.SetReadDeadline(time.Now().Add(timeout)))
 		n, err := listener.Read(buffer)
 		if err != nil {
 			return

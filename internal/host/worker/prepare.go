@@ -66,7 +66,7 @@ func (l *local) open(ctx context.Context, plan Plan) (prepared Prepared, err err
 		Dir: l.dir.Shared(), Scenario: s, Constellation: l.constellation, Nodes: l.mine, Batteries: plan.Batteries,
 		Snapshot: l.fabric.current.Load, OnSample: l.out.sample, OnLost: l.agentLost, OnNotice: l.out.notice,
 		SizePackets: func(id topology.NodeID, slowestBps int64) error {
-			return l.fabric.spaces[id].SizeTCPPackets(slowestBps)
+			return l.fabric.namespaces[id].SizeTCPPackets(slowestBps)
 		},
 	})
 	if err != nil {
@@ -139,12 +139,12 @@ func (l *local) build(ctx context.Context, progress func(Progress)) error {
 		return nil
 	})
 	group.Go(func() error { return l.startNodes(ctx, started) })
-	group.Go(func() error { return l.joinNodes(ctx, started, stage(progress, "starting nodes and links")) })
+	group.Go(func() error { return l.joinNodes(ctx, started, Stage(progress, "starting nodes and links")) })
 	if err := group.Wait(); err != nil {
 		return err
 	}
 
-	report := stage(progress, "writing routes")
+	report := Stage(progress, "writing routes")
 	for _, table := range tables {
 		done := 0
 		for part := range slices.Chunk(table, 8192) {
@@ -200,11 +200,11 @@ func (l *local) startNode(ctx context.Context, node topology.Node) error {
 	if l.plan.Scenario.IPv6 {
 		addresses.Addr6 = node.Addr6
 	}
-	if l.fabric.spaces[node.ID], err = l.network.AddNamespace(int(file.Fd()), addresses); err != nil {
+	if l.fabric.namespaces[node.ID], err = l.network.AddNamespace(int(file.Fd()), addresses); err != nil {
 		return err
 	}
 	if node.Forwarding == topology.ForwardsNothing {
-		return l.fabric.spaces[node.ID].StopForwarding()
+		return l.fabric.namespaces[node.ID].StopForwarding()
 	}
 	return l.attachDevice(ctx, node.ID)
 }

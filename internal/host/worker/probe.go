@@ -34,14 +34,7 @@ func (l *local) probePaths(ctx context.Context, now clock.Clock) {
 		return
 	}
 	random := rand.New(rand.NewPCG(uint64(l.plan.Scenario.Seed), uint64(l.plan.Self)))
-	ticker := time.NewTicker(probeInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ticker.C:
-		case <-ctx.Done():
-			return
-		}
+	for range clock.Every(ctx, probeInterval) {
 		disturbances := l.fabric.disturbances.Load()
 		t, ok := l.pickTrip(l.fabric.current.Load(), random)
 		if !ok {
@@ -109,7 +102,7 @@ func (l *local) stillTaken(t trip, snapshot *topology.Snapshot) bool {
 
 // sendsDirectly asks the kernel, since a user's routes may lead to a neighbour the long way round.
 func (l *local) sendsDirectly(from, to topology.NodeID) (direct bool) {
-	err := l.fabric.spaces[from].Do(func() error {
+	err := l.fabric.namespaces[from].Do(func() error {
 		routes, err := netlink.RouteGet(l.constellation.Nodes[to].Addr.AsSlice())
 		if err != nil || len(routes) == 0 {
 			return err
@@ -163,7 +156,7 @@ func (l *local) tripBytes(t trip) (map[[2]topology.NodeID]units.Bytes, error) {
 		if !l.has(id) {
 			continue
 		}
-		counters, err := l.fabric.spaces[id].Counters()
+		counters, err := l.fabric.namespaces[id].Counters()
 		if err != nil {
 			return nil, err
 		}

@@ -31,7 +31,7 @@ func TestWithoutRoutingProbesCrossSingleLinks(t *testing.T) {
 		t.Error("a link that carries its own echoes cannot be probed")
 	}
 	detour := l.fabric.get(topology.Key(b, l.id(t, "sat-0-2")))
-	must(t, l.network.SetRoutes([]linkshaper.Route{{In: l.fabric.spaces[b], To: netip.PrefixFrom(l.constellation.Nodes[a].Addr, 32), Via: detour}}))
+	must(t, l.network.SetRoutes([]linkshaper.Route{{In: l.fabric.namespaces[b], To: netip.PrefixFrom(l.constellation.Nodes[a].Addr, 32), Via: detour}}))
 	if l.stillTaken(directTrip(link, a), snapshot) {
 		t.Error("an echo that comes back by another link counts as a probe")
 	}

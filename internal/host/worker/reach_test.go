@@ -17,7 +17,7 @@ func TestANetworkThatCarriesNoEchoIsNotReady(t *testing.T) {
 	l := bringUp(t, parse(t, tiny))
 	// The setting belongs to each node's own namespace, and the read-back does not see it.
 	for _, id := range l.mine {
-		must(t, l.fabric.spaces[id].Do(func() error {
+		must(t, l.fabric.namespaces[id].Do(func() error {
 			return os.WriteFile("/proc/sys/net/ipv4/icmp_echo_ignore_all", []byte("1"), 0)
 		}))
 	}
@@ -52,13 +52,13 @@ func TestTCPWorksBothWaysWithTwoGSLs(t *testing.T) {
 func converse(t *testing.T, l *local, from, to topology.NodeID) {
 	t.Helper()
 	var listener net.Listener
-	must(t, l.fabric.spaces[to].Do(func() (err error) {
+	must(t, l.fabric.namespaces[to].Do(func() (err error) {
 		listener, err = net.ListenTCP("tcp4", &net.TCPAddr{IP: l.constellation.Nodes[to].Addr.AsSlice()})
 		return err
 	}))
 	defer listener.Close()
 	var caller net.Conn
-	must(t, l.fabric.spaces[from].Do(func() (err error) {
+	must(t, l.fabric.namespaces[from].Do(func() (err error) {
 		caller, err = net.DialTimeout("tcp4", listener.Addr().String(), time.Minute)
 		return err
 	}))

@@ -75,7 +75,7 @@ func TestTroubleIsReported(t *testing.T) {
 		t.Errorf("a dead node shows %+v, %v", state, err)
 	}
 
-	must(t, l.fabric.spaces[l.id(t, "sat-0-0")].Do(func() error {
+	must(t, l.fabric.namespaces[l.id(t, "sat-0-0")].Do(func() error {
 		link, err := netlink.LinkByName("sat-0-1")
 		if err != nil {
 			return err

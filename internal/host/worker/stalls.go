@@ -19,14 +19,7 @@ const (
 // watchStalls reports the times at which this process did not run, as when it
 // was stopped or its virtual machine was paused.
 func (l *local) watchStalls(ctx context.Context, now clock.Clock) {
-	timer := time.NewTimer(pulse)
-	defer timer.Stop()
-	for due := time.Now().Add(pulse); ; timer.Reset(pulse) {
-		select {
-		case <-timer.C:
-		case <-ctx.Done():
-			return
-		}
+	for due := time.Now().Add(pulse); clock.Sleep(ctx, pulse); {
 		woke := time.Now()
 		if woke.Sub(due) >= minStall {
 			stall := topology.Span{Start: now.At(due), End: now.At(woke)}

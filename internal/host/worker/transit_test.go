@@ -24,7 +24,7 @@ func TestTheCentreForwardsOnlyWithTransitWhateverTheRoutesSay(t *testing.T) {
 			for _, hop := range [][3]topology.NodeID{{from, center, to}, {center, to, to}} {
 				for _, addr := range []netip.Addr{l.constellation.Nodes[to].Addr, l.constellation.Nodes[to].Addr6} {
 					must(t, l.network.SetRoutes([]linkshaper.Route{{
-						In: l.fabric.spaces[hop[0]], To: netip.PrefixFrom(addr, addr.BitLen()), Via: l.fabric.get(topology.Key(hop[0], hop[1])),
+						In: l.fabric.namespaces[hop[0]], To: netip.PrefixFrom(addr, addr.BitLen()), Via: l.fabric.get(topology.Key(hop[0], hop[1])),
 					}}))
 				}
 			}
@@ -32,8 +32,8 @@ func TestTheCentreForwardsOnlyWithTransitWhateverTheRoutesSay(t *testing.T) {
 				if !arrives(t, l, center, to, addr, time.Minute) {
 					t.Errorf("the centre's own datagram did not reach %s", addr)
 				}
-				patience := map[bool]time.Duration{false: 300 * time.Millisecond, true: time.Minute}[transit]
-				if got := arrives(t, l, from, to, addr, patience); got != transit {
+				timeout := map[bool]time.Duration{false: 300 * time.Millisecond, true: time.Minute}[transit]
+				if got := arrives(t, l, from, to, addr, timeout); got != transit {
 					t.Errorf("a datagram through the centre reached %s: %v", addr, got)
 				}
 			}
@@ -42,10 +42,10 @@ func TestTheCentreForwardsOnlyWithTransitWhateverTheRoutesSay(t *testing.T) {
 }
 
 // arrives sends datagrams from a node to an address of another, until one is there or the time is up.
-func arrives(t *testing.T, l *local, from, to topology.NodeID, addr netip.Addr, patience time.Duration) bool {
+func arrives(t *testing.T, l *local, from, to topology.NodeID, addr netip.Addr, timeout time.Duration) bool {
 	t.Helper()
 	listener, caller := connectUDP(t, l, from, to, addr)
-	for end := time.Now().Add(patience); time.Now().Before(end); {
+	for end := time.Now().Add(timeout); time.Now().Before(end); {
 		_, _ = caller.Write([]byte("word")) // an earlier one may have been refused
 		must(t, listener.SetReadDeadline(time.Now().Add(50*time.Millisecond)))
 		if _, err := listener.Read(make([]byte, 4)); !errors.Is(err, os.ErrDeadlineExceeded) {
@@ -59,12 +59,12 @@ func arrives(t *testing.T, l *local, from, to topology.NodeID, addr netip.Addr, 
 // connectUDP returns sockets that are closed when the test ends.
 func connectUDP(t *testing.T, l *local, from, to topology.NodeID, addr netip.Addr) (listener, caller *net.UDPConn) {
 	t.Helper()
-	must(t, l.fabric.spaces[to].Do(func() (err error) {
+	must(t, l.fabric.namespaces[to].Do(func() (err error) {
 		listener, err = net.ListenUDP("udp", &net.UDPAddr{IP: addr.AsSlice()})
 		return err
 	}))
 	t.Cleanup(func() { listener.Close() })
-	must(t, l.fabric.spaces[from].Do(func() (err error) {
+	must(t, l.fabric.namespaces[from].Do(func() (err error) {
 		caller, err = net.DialUDP("udp", nil, listener.LocalAddr().(*net.UDPAddr))
 		return err
 	}))

@@ -58,17 +58,17 @@ func (l *local) Tunnels(ctx context.Context, peer int) ([]TunnelCount, error) {
 			continue
 		}
 		if frames[here] == nil {
-			if frames[here], err = l.fabric.spaces[here].TunnelFrames(); err != nil {
+			if frames[here], err = l.fabric.namespaces[here].TunnelFrames(); err != nil {
 				return nil, err
 			}
 		}
 		if counted, ok := frames[here][l.fabric.get(link.LinkKey)]; ok {
-			counts = append(counts, TunnelCount{Link: link.LinkKey, Spell: before[link.LinkKey], Sent: counted.Sent, Received: counted.Received})
+			counts = append(counts, TunnelCount{Link: link.LinkKey, Switches: before[link.LinkKey], Sent: counted.Sent, Received: counted.Received})
 		}
 	}
 	after, steady := l.fabric.switches.read(), counts[:0]
 	for _, count := range counts {
-		if count.Spell%2 == 0 && after[count.Link] == count.Spell {
+		if count.Switches%2 == 0 && after[count.Link] == count.Switches {
 			steady = append(steady, count)
 		}
 	}

@@ -6,11 +6,13 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/phoenix-testbed/testbed/internal/clock"
 	"github.com/phoenix-testbed/testbed/internal/model/routing"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/node/measure"
@@ -122,12 +124,8 @@ func (l *local) cover(snapshot *topology.Snapshot) []trip {
 	finder := routing.NewFinder(snapshot)
 	if l.routed() && root != topology.None {
 		// The furthest first, as their trips pass through the others.
-		var targets []topology.NodeID
-		for id := range wanted {
-			targets = append(targets, id)
-		}
 		distanceKm := func(id topology.NodeID) float64 { return snapshot.Positions[id].Distance(snapshot.Positions[root]) }
-		slices.SortFunc(targets, func(a, b topology.NodeID) int {
+		targets := slices.SortedFunc(maps.Keys(wanted), func(a, b topology.NodeID) int {
 			return cmp.Or(cmp.Compare(distanceKm(b), distanceKm(a)), cmp.Compare(a, b))
 		})
 		for _, id := range targets {
@@ -165,19 +163,17 @@ func (l *local) canPing(id topology.NodeID) bool {
 // cross sends echoes until one comes back.
 func (l *local) cross(ctx context.Context, t trip) error {
 	began := time.Now()
-	patience := 2*l.pace.Wall(t.rtt()) + 500*time.Millisecond
+	timeout := 2*l.pace.Wall(t.rtt()) + 500*time.Millisecond
 	// One echo is enough, unless the model loses some or the machine is busy.
 	for count, sent := 1, 0; sent < verifyTries || time.Since(began) < verifyTime; count = 5 {
 		round := time.Now()
-		rtts, err := l.echo(ctx, t, count, 10*time.Millisecond, patience)
+		rtts, err := l.echo(ctx, t, count, 10*time.Millisecond, timeout)
 		if err != nil || len(rtts) > 0 {
 			return err
 		}
 		sent += count
 		// An echo with no route fails at once.
-		select {
-		case <-time.After(time.Until(round.Add(patience))):
-		case <-ctx.Done():
+		if !clock.Sleep(ctx, time.Until(round.Add(timeout))) {
 			return ctx.Err()
 		}
 	}
@@ -190,9 +186,9 @@ func (l *local) cross(ctx context.Context, t trip) error {
 }
 
 // echo pings from the node's namespace, which wakes no agent. Times are wall time.
-func (l *local) echo(ctx context.Context, t trip, count int, interval, patience time.Duration) (rtts []time.Duration, err error) {
-	err = l.fabric.spaces[t.from].Do(func() error {
-		rtts, err = measure.Ping(ctx, l.constellation.Nodes[t.from].Addr, l.constellation.Nodes[t.to].Addr, count, interval, patience)
+func (l *local) echo(ctx context.Context, t trip, count int, interval, timeout time.Duration) (rtts []time.Duration, err error) {
+	err = l.fabric.namespaces[t.from].Do(func() error {
+		rtts, err = measure.Ping(ctx, l.constellation.Nodes[t.from].Addr, l.constellation.Nodes[t.to].Addr, count, interval, timeout)
 		return err
 	})
 	return rtts, err

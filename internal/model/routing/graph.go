@@ -22,14 +22,14 @@ const (
 
 	// hopCost is the cost of every link under min-hop.
 	hopCost = time.Millisecond
-	// A link costs its delay in nanoseconds, up to maxDelay, plus toll. The toll
+	// A link costs its delay in nanoseconds, up to maxDelay, plus perLink. The perLink
 	// keeps costs strictly above the rounded estimate that guides a search.
 	maxDelay = time.Minute
-	toll     = 2
-	// reluctance outweighs any delay. It is added to the edges that a path
+	perLink  = 2
+	// penalty outweighs any delay. It is added to the edges that a path
 	// should use as few of as it can.
-	reluctance label = 1 << 41 << idBits
-	// maxCostPerKm keeps the estimate for any distance below reluctance.
+	penalty label = 1 << 41 << idBits
+	// maxCostPerKm keeps the estimate for any distance below penalty.
 	maxCostPerKm = 1e7
 )
 
@@ -43,7 +43,7 @@ type edge struct {
 }
 
 func newEdge(cost time.Duration, bend float64, far topology.NodeID) edge {
-	return edge{label(cost+toll)<<idBits | label(far), label(int64(float64(cost)*bend)) << idBits}
+	return edge{label(cost+perLink)<<idBits | label(far), label(int64(float64(cost)*bend)) << idBits}
 }
 
 func (e edge) at(lead label) label { return e.label + e.slope*lead }
@@ -105,11 +105,11 @@ func (g *graph) load(s *topology.Snapshot) {
 		ab, ba := newEdge(forth, growth, link.A), newEdge(back, growth, link.B)
 		switch {
 		case c.ClassOf(link.LinkKey).LastResort:
-			ab.label += reluctance
-			ba.label += reluctance
+			ab.label += penalty
+			ba.label += penalty
 		case link.A < g.ground && c.Nodes[link.B].Forwarding != topology.ForwardsAll:
 			// Such a node reaches the centre by its own fibre, and not over a satellite.
-			ba.label += reluctance
+			ba.label += penalty
 		}
 		g.first[link.A]--
 		g.first[link.B]--

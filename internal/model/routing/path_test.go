@@ -68,7 +68,7 @@ func TestPathsAreShortest(t *testing.T) {
 						for _, link := range route.Links {
 							got, delay = got+cost(link), delay+link.AB.Delay
 						}
-						// Each hop's toll can outweigh a few nanoseconds.
+						// Each hop's perLink can outweigh a few nanoseconds.
 						if err != nil || got < want || got > want+20 || delay != route.Delay {
 							t.Fatalf("from %d to %d: %v costs %s, want %s: %v", from, to, route.Hops, got, want, err)
 						}
@@ -131,7 +131,7 @@ func TestGroundPaths(t *testing.T) {
 		t.Errorf("a satellite must use its own GSL, but takes %v: %v", route.Hops, err)
 	}
 
-	// With the sky gone, stations reach each other only if the centre forwards.
+	// With no satellite left, stations reach each other only if the centre forwards.
 	s = c.Snapshot(0, s.Conditions.Apply(topology.Change{Op: topology.FailNodes, Nodes: c.Sample(1, 1)}))
 	if route, err := routing.Path(s, c.Center-1, c.Center-2); !errors.Is(err, routing.ErrNoRoute) {
 		t.Errorf("got %v: %v", route.Hops, err)

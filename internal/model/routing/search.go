@@ -30,7 +30,7 @@ const (
 // topology.None for a source it labels every node, in order of cost.
 func (s *search) run(source, destination topology.NodeID) {
 	// The estimate holds across the centre, which has no position, because
-	// reluctance is more than the cost of any distance.
+	// penalty is more than the cost of any distance.
 	positions := s.snapshot.Positions
 	goal, costPerKm := positions[max(source, 0)], s.costPerKm
 	if source == topology.None {

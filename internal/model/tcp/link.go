@@ -148,7 +148,7 @@ func (n *Network[T]) settle() {
 		if rate != f.bytesPS {
 			f.catchUp(n.now)
 			f.bytesPS = rate
-			n.agenda.set(id, n.now+duration(f.bytes/rate))
+			n.deadlines.set(id, n.now+duration(f.bytes/rate))
 		}
 	}
 	n.unsettled = n.unsettled[:0]

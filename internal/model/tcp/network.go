@@ -42,12 +42,12 @@ func (f *flow[T]) catchUp(now time.Duration) {
 // Network moves payloads, each known by a T, from one change of their rates to
 // the next. The same calls give the same times. It is not safe for concurrent use.
 type Network[T comparable] struct {
-	now     time.Duration
-	flows   []flow[T]
-	free    []Flow
-	links   []link
-	leaving [][]int32 // the links from each node
-	agenda  agenda    // when each flow leaves its stage
+	now       time.Duration
+	flows     []flow[T]
+	free      []Flow
+	links     []link
+	leaving   [][]int32 // the links from each node
+	deadlines deadlines // when each flow leaves its stage
 
 	unsettled []Flow
 	stale     []int32
@@ -77,7 +77,7 @@ func (n *Network[T]) launch(id Flow, at time.Duration, path *Path) {
 	if f.stage, f.path = starting, path; !f.begun {
 		f.began, f.begun = at, true
 	}
-	n.agenda.set(id, max(at+slowStartCost(f.bytes, goodput(path.Rate), 2*path.Delay), n.now))
+	n.deadlines.set(id, max(at+slowStartCost(f.bytes, goodput(path.Rate), 2*path.Delay), n.now))
 }
 
 // Reroute moves a flow to another path, or with nil holds it. After being held
@@ -106,7 +106,7 @@ func (n *Network[T]) halt(id Flow) {
 		n.leave(id)
 	}
 	f.stage, f.path = unrouted, nil
-	n.agenda.remove(id)
+	n.deadlines.remove(id)
 }
 
 // Cancel removes a flow.
@@ -151,7 +151,7 @@ func (n *Network[T]) Advance(until time.Duration) iter.Seq2[Transfer[T], time.Du
 		}
 		n.stale = n.stale[:0]
 		n.settle()
-		for id, at, ok := n.agenda.first(); ok && at <= until; id, at, ok = n.agenda.first() {
+		for id, at, ok := n.deadlines.first(); ok && at <= until; id, at, ok = n.deadlines.first() {
 			n.now = at
 			switch f := &n.flows[id]; f.stage {
 			case starting:
@@ -160,7 +160,7 @@ func (n *Network[T]) Advance(until time.Duration) iter.Seq2[Transfer[T], time.Du
 			case sending:
 				n.leave(id)
 				f.stage = arriving
-				n.agenda.set(id, at+f.path.Delay)
+				n.deadlines.set(id, at+f.path.Delay)
 			default:
 				arrived := n.transfer(id)
 				if n.Cancel(id); !yield(arrived, at) {
@@ -177,7 +177,7 @@ func (n *Network[T]) Advance(until time.Duration) iter.Seq2[Transfer[T], time.Du
 func (n *Network[T]) clone() *Network[T] {
 	c := &Network[T]{
 		now: n.now, flows: slices.Clone(n.flows), links: slices.Clone(n.links), stale: slices.Clone(n.stale),
-		agenda: agenda{slices.Clone(n.agenda.heap), slices.Clone(n.agenda.places)},
+		deadlines: deadlines{slices.Clone(n.deadlines.heap), slices.Clone(n.deadlines.places)},
 	}
 	for i := range c.flows {
 		c.flows[i].places = slices.Clone(c.flows[i].places)

@@ -73,25 +73,23 @@ func (o Override) apply(shape *Shape) {
 // Pin makes From send packets for To through Via, while the two are linked.
 type Pin struct{ From, To, Via NodeID }
 
-type direction struct{ from, to NodeID }
-
 type gapChange struct{ at, gap time.Duration }
 
 // Conditions is the immutable sum of the disturbances so far. The zero value has none.
 type Conditions struct {
 	nodes     map[NodeID]bool
 	links     map[LinkKey]bool
-	overrides map[direction]Override
-	pins      map[direction]NodeID
+	overrides map[Direction]Override
+	pins      map[Direction]NodeID
 	gaps      []gapChange
 }
 
 // Apply returns the conditions after a change that passed Constellation.Check.
 func (c Conditions) Apply(change Change) Conditions {
-	forth := direction{change.From, change.To}
-	directions := []direction{forth}
+	forth := Direction{change.From, change.To}
+	directions := []Direction{forth}
 	if !change.OneWay {
-		directions = append(directions, direction{change.To, change.From})
+		directions = append(directions, Direction{change.To, change.From})
 	}
 	switch change.Op {
 	case FailNodes:
@@ -157,7 +155,7 @@ func (c Conditions) FailedLinks() []LinkKey {
 func (c Conditions) Pins() []Pin {
 	var pins []Pin
 	for d, via := range c.pins {
-		pins = append(pins, Pin{d.from, d.to, via})
+		pins = append(pins, Pin{d.From, d.To, via})
 	}
 	slices.SortFunc(pins, func(a, b Pin) int { return cmp.Or(cmp.Compare(a.From, b.From), cmp.Compare(a.To, b.To)) })
 	return pins

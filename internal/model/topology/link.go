@@ -27,6 +27,15 @@ func (k LinkKey) Compare(other LinkKey) int {
 	return cmp.Compare(k.B, other.B)
 }
 
+// Direction is one way across a link.
+type Direction struct{ From, To NodeID }
+
+// Traffic is the count of bytes that have been sent in a direction.
+type Traffic struct {
+	Direction
+	Bytes uint64
+}
+
 // Shape is what one direction of a link does to packets, in scenario time.
 type Shape struct {
 	Rate          units.Rate

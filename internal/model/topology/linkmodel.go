@@ -73,8 +73,8 @@ func (c *Constellation) evaluate(link *Link, class *LinkClass, at time.Duration,
 	}
 	link.AB, link.BA, up = class.Model.State(Geometry{link.LinkKey, at, a, b, link.DistanceKm})
 	if len(conditions.overrides) > 0 {
-		conditions.overrides[direction{link.A, link.B}].apply(&link.AB)
-		conditions.overrides[direction{link.B, link.A}].apply(&link.BA)
+		conditions.overrides[Direction{link.A, link.B}].apply(&link.AB)
+		conditions.overrides[Direction{link.B, link.A}].apply(&link.BA)
 	}
 	if c.Scenario.PayloadScale != 1 {
 		link.AB.Rate, link.BA.Rate = c.Scenario.ScaleRate(link.AB.Rate), c.Scenario.ScaleRate(link.BA.Rate)

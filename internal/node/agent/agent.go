@@ -84,10 +84,10 @@ type agent struct {
 	stop context.CancelFunc
 	work sync.WaitGroup
 
-	chores    lane // keeps changes in order, and off the goroutines that read sockets
-	placing   lane // the policy takes one task at a time
-	downlink  lane
-	crosslink lane
+	inOrder   workQueue // keeps changes in order, and off the goroutines that read sockets
+	placing   workQueue // the policy takes one task at a time
+	downlink  workQueue
+	crosslink workQueue
 
 	downlinkBytes atomic.Int64 // waiting in downlink
 	sending       atomic.Int32 // waiting or under way in crosslink
@@ -97,8 +97,8 @@ type agent struct {
 	queries   queries
 	orbits    orbits
 	center    center
-	desk      desk
-	shelf     shelf
+	external  externalScheduler
+	results   keptResults
 
 	// mu guards the rest. Its holder may wait for the hub, so the hub's
 	// notices must not take it.
@@ -116,10 +116,10 @@ func Run(ctx context.Context, hub net.Conn, options Options) error {
 	a := &agent{options: options, hub: wire.NewConn(hub)}
 	a.ctx, a.stop = context.WithCancel(ctx)
 	a.life, a.endLife = context.WithCancel(a.ctx)
-	a.chores = lane{owner: &a.work, width: 1}
-	a.placing = lane{owner: &a.work, width: 1}
-	a.downlink = lane{owner: &a.work, width: 1}
-	a.crosslink = lane{owner: &a.work, width: onboard.MaxTransfers}
+	a.inOrder = workQueue{owner: &a.work, width: 1}
+	a.placing = workQueue{owner: &a.work, width: 1}
+	a.downlink = workQueue{owner: &a.work, width: 1}
+	a.crosslink = workQueue{owner: &a.work, width: onboard.MaxTransfers}
 	defer context.AfterFunc(ctx, a.hub.Close)()
 
 	// Sockets stay open after a Stop, because the last probes may still use them.

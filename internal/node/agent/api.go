@@ -113,7 +113,7 @@ type forecastJSON struct {
 
 func (a *agent) getForecast() (*forecastJSON, error) {
 	var view phoenix.View
-	if err := a.onBoard(func(sat *onboard.Satellite) { view = sat.View() }); err != nil {
+	if err := a.withSatellite(func(sat *onboard.Satellite) { view = sat.View() }); err != nil {
 		return nil, err
 	}
 	forecast := &forecastJSON{record.At(view.Now), record.At(view.Self.Period), []spanJSON{}, []contactJSON{}}
@@ -151,7 +151,7 @@ func (a *agent) energyOf(name string, state phoenix.State) energyJSON {
 }
 
 func (a *agent) getBattery() (energy energyJSON, err error) {
-	err = a.onBoard(func(sat *onboard.Satellite) { energy = a.energyOf(a.setup.Self.Name, sat.State()) })
+	err = a.withSatellite(func(sat *onboard.Satellite) { energy = a.energyOf(a.setup.Self.Name, sat.State()) })
 	return energy, err
 }
 

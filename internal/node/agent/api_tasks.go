@@ -50,7 +50,7 @@ func (a *agent) getTasks() ([]taskJSON, error) {
 		}
 		tasks = append(tasks, taskOf(queued.Task, state, source.Name, record.At(queued.Start)))
 	}
-	pending, _ := a.desk.list()
+	pending, _ := a.external.list()
 	for _, task := range pending {
 		tasks = append(tasks, taskOf(task, "undecided", a.setup.Self.Name, record.Time{}))
 	}
@@ -74,7 +74,7 @@ func (a *agent) getNextTask(ctx context.Context) (taskJSON, error) {
 		return taskJSON{}, err
 	}
 	for {
-		pending, added := a.desk.list()
+		pending, added := a.external.list()
 		if len(pending) > 0 {
 			return taskOf(pending[0], "undecided", a.setup.Self.Name, record.Time{}), nil
 		}
@@ -123,7 +123,7 @@ func (a *agent) postDecision(ctx context.Context, idText string, body []byte) (*
 		return nil, badRequest("start_s: only a satellite can hold a task back; leave it out")
 	}
 	id, err := strconv.ParseUint(idText, 10, 64)
-	if err != nil || !a.desk.decide(id, nil, chosen) {
+	if err != nil || !a.external.decide(id, nil, chosen) {
 		return nil, &statusError{"404 Not Found", "task " + idText + " is not waiting for a decision; see GET /v1/tasks"}
 	}
 	return &decision, nil

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/phoenix-testbed/testbed/internal/clock"
 	"github.com/phoenix-testbed/testbed/internal/node/wire"
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
@@ -127,7 +128,7 @@ func (a *agent) broadcast(audience []wire.Peer) {
 			}
 		}
 		c.mu.Unlock()
-		if ahead := time.Until(next); ahead > time.Millisecond && !sleep(a.ctx, ahead) {
+		if ahead := time.Until(next); ahead > time.Millisecond && !clock.Sleep(a.ctx, ahead) {
 			return
 		}
 	}

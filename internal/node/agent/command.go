@@ -10,19 +10,18 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strconv"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
 
+	"github.com/phoenix-testbed/testbed/internal/node/execio"
 	"github.com/phoenix-testbed/testbed/internal/node/payload"
 	"github.com/phoenix-testbed/testbed/internal/satellite/onboard"
 )
 
 const (
-	resultsFolder = "testbed-results"
-	keptResults   = 100 // a node's temporary folder may be memory
-	keptStderr    = 300
+	resultsFolder  = "testbed-results"
+	maxKeptResults = 100 // a node's temporary folder may be memory
 )
 
 // execute runs the command of a task that has the processor since start.
@@ -34,7 +33,7 @@ func (a *agent) execute(j *job, start time.Duration) {
 	a.sleepUntil(j.life, start+time.Since(began))
 
 	handedOver := false
-	_ = a.onBoard(func(sat *onboard.Satellite) { // it fails only once the run is over
+	_ = a.withSatellite(func(sat *onboard.Satellite) { // it fails only once the run is over
 		if j.life.Err() != nil {
 			return // the node's failure has accounted for the task
 		}
@@ -56,7 +55,7 @@ func (a *agent) runCommand(j *job) (*os.File, error) {
 	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	command.Cancel = func() error { return syscall.Kill(-command.Process.Pid, syscall.SIGKILL) }
 	command.WaitDelay = time.Second
-	var stderr tail
+	var stderr execio.Tail
 	command.Stderr = &stderr
 
 	if j.File {
@@ -79,7 +78,7 @@ func (a *agent) runCommand(j *job) (*os.File, error) {
 	command.Stdout = output
 	if err := command.Run(); err != nil && !errors.Is(err, exec.ErrWaitDelay) {
 		output.Close()
-		if said := strings.Join(strings.Fields(strings.ToValidUTF8(string(stderr), "")), " "); said != "" {
+		if said := stderr.String(); said != "" {
 			return nil, fmt.Errorf("%w: %s", err, said)
 		}
 		return nil, err
@@ -111,17 +110,8 @@ func feed(j *job) (stdin *os.File, done func(), err error) {
 	}, nil
 }
 
-// tail keeps the end of what is written to it.
-type tail []byte
-
-func (t *tail) Write(data []byte) (int, error) {
-	*t = append(*t, data...)
-	*t = (*t)[max(0, len(*t)-keptStderr):]
-	return len(data), nil
-}
-
-// shelf lists the results that a node keeps, oldest first.
-type shelf struct {
+// keptResults lists the results that a node keeps, oldest first.
+type keptResults struct {
 	mu    sync.Mutex
 	paths []string
 }
@@ -133,11 +123,11 @@ func (a *agent) keepResult(id uint64, output *os.File) {
 		fmt.Fprintf(os.Stderr, "agent of %s: keep the result of task %d: %v\n", a.setup.Self.Name, id, err)
 		return
 	}
-	a.shelf.mu.Lock()
-	defer a.shelf.mu.Unlock()
-	if a.shelf.paths = append(a.shelf.paths, path); len(a.shelf.paths) > keptResults {
-		os.Remove(a.shelf.paths[0])
-		a.shelf.paths = a.shelf.paths[1:]
+	a.results.mu.Lock()
+	defer a.results.mu.Unlock()
+	if a.results.paths = append(a.results.paths, path); len(a.results.paths) > maxKeptResults {
+		os.Remove(a.results.paths[0])
+		a.results.paths = a.results.paths[1:]
 	}
 }
 

@@ -17,11 +17,11 @@ import (
 func (a *agent) Notice(m wire.Message) {
 	switch m := m.(type) {
 	case *wire.Inject:
-		a.chores.add(func() { a.take(m.Task) })
+		a.inOrder.add(func() { a.take(m.Task) })
 	case *wire.Outage:
-		a.chores.add(func() { a.setFailed(m.Failed) })
+		a.inOrder.add(func() { a.setFailed(m.Failed) })
 	case *wire.Replan:
-		a.chores.add(a.replan)
+		a.inOrder.add(a.replan)
 	}
 }
 

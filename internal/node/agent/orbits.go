@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/phoenix-testbed/testbed/internal/clock"
 	"github.com/phoenix-testbed/testbed/internal/node/wire"
 	"github.com/phoenix-testbed/testbed/internal/satellite/policy"
 	"github.com/phoenix-testbed/testbed/phoenix"
@@ -17,9 +18,9 @@ type orbits struct {
 	fetching sync.Mutex   // held while looking for the sets of a period; guards stored
 	stored   *wire.Orbits // the last that came from the hub
 
-	mu      sync.Mutex    // guards the rest, and is never held while waiting
-	latest  *wire.Orbits  // the last that came from the mission centre
-	arrival chan struct{} // closed and dropped when latest is replaced
+	mu      sync.Mutex   // guards the rest, and is never held while waiting
+	latest  *wire.Orbits // the last that came from the mission centre
+	arrival clock.Signal // raised when latest is replaced
 }
 
 func (o *orbits) accept(published *wire.Orbits, plane int) bool {
@@ -30,10 +31,7 @@ func (o *orbits) accept(published *wire.Orbits, plane int) bool {
 	defer o.mu.Unlock()
 	if o.latest == nil || published.From > o.latest.From {
 		o.latest = published
-		if o.arrival != nil {
-			close(o.arrival)
-			o.arrival = nil
-		}
+		o.arrival.Raise()
 	}
 	return true
 }
@@ -46,10 +44,7 @@ func (o *orbits) published(from time.Duration) (*wire.Orbits, <-chan struct{}) {
 	if o.latest != nil && o.latest.From >= from {
 		return o.latest, nil
 	}
-	if o.arrival == nil {
-		o.arrival = make(chan struct{})
-	}
-	return nil, o.arrival
+	return nil, o.arrival.Next()
 }
 
 // periodStart returns when the orbit sets of the nth orbital period take effect.

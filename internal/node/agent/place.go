@@ -73,8 +73,8 @@ func (a *agent) decide(j *job) (to phoenix.Node, err error) {
 		return 0, err
 	}
 	var view phoenix.View
-	err = a.onBoard(func(sat *onboard.Satellite) {
-		a.lookAround()
+	err = a.withSatellite(func(sat *onboard.Satellite) {
+		a.refreshNeighbours()
 		view = sat.View()
 		view.Queue = slices.Clone(view.Queue)
 		view.Planes = planes
@@ -127,7 +127,7 @@ func (a *agent) dispatch(j *job, to phoenix.Node) {
 		a.crosslink.add(func() {
 			err := a.deliver(j, peer)
 			a.sending.Add(-1)
-			a.settle(j, err)
+			a.afterSending(j, err)
 		})
 	}
 }
@@ -138,7 +138,7 @@ func (a *agent) sendDown(j *job) {
 	if err == nil {
 		err = a.deliver(j, station)
 	}
-	a.settle(j, err)
+	a.afterSending(j, err)
 }
 
 // awaitPass waits for a pass that lasts long enough for the payload.
@@ -147,15 +147,15 @@ func (a *agent) awaitPass(j *job) (wire.Peer, error) {
 		var pass phoenix.Contact
 		var found bool
 		var wait time.Duration
-		replanned := make(chan struct{})
-		err := a.onBoard(func(sat *onboard.Satellite) {
+		var replanned <-chan struct{}
+		err := a.withSatellite(func(sat *onboard.Satellite) {
 			now := sat.Battery().At
 			if pass, found = sat.Contacts().Fit(now, j.SizeBytes); !found {
 				wait = a.renew - now
 			} else if pass.From > now {
 				wait = pass.From + passGuard - now
 			}
-			a.replanned = replanned
+			replanned = a.replanned.Next()
 		})
 		if err != nil {
 			return wire.Peer{}, err
@@ -172,8 +172,8 @@ func (a *agent) awaitPass(j *job) (wire.Peer, error) {
 	return wire.Peer{}, j.life.Err()
 }
 
-// settle deals with the outcome of sending a payload.
-func (a *agent) settle(j *job, err error) {
+// afterSending deals with the outcome of sending a payload.
+func (a *agent) afterSending(j *job, err error) {
 	switch {
 	case err == nil:
 		j.release()

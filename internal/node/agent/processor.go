@@ -6,6 +6,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/phoenix-testbed/testbed/internal/clock"
 	"github.com/phoenix-testbed/testbed/internal/node/wire"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/satellite/onboard"
@@ -20,14 +21,14 @@ type processor struct {
 	held      map[uint64]*job
 	computing bool
 	timer     *time.Timer
-	looked    time.Time     // when the neighbours were last fetched
-	replanned chan struct{} // closed and dropped when the contact plan changes
+	looked    time.Time    // when the neighbours were last fetched
+	replanned clock.Signal // raised when the contact plan changes
 }
 
 var errNoProcessor = errors.New("only a satellite has a battery and a processor")
 
-// onBoard runs use on the satellite as it is now, with a.mu held.
-func (a *agent) onBoard(use func(*onboard.Satellite)) error {
+// withSatellite runs use on the satellite as it is now, with a.mu held.
+func (a *agent) withSatellite(use func(*onboard.Satellite)) error {
 	if !a.isSatellite() {
 		return errNoProcessor
 	}
@@ -64,7 +65,7 @@ func (a *agent) brief(now time.Duration) error {
 	} else {
 		config := onboard.Config{Self: a.setup.Satellite, Policy: a.policy, Charge: briefing.Charge, Start: now, Observer: a}
 		if a.policy == nil {
-			config.Policy = asTold{&a.processor}
+			config.Policy = externalOrder{&a.processor}
 		}
 		a.sat, a.looked = onboard.New(config), time.Time{}
 	}
@@ -78,10 +79,7 @@ func (a *agent) replan() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.renew = 0
-	if a.replanned != nil {
-		close(a.replanned)
-		a.replanned = nil
-	}
+	a.replanned.Raise()
 }
 
 func (a *agent) setAlarm() {
@@ -99,13 +97,13 @@ func (a *agent) tick() {
 	busy := len(a.held) > 0
 	a.mu.Unlock()
 	if busy {
-		_ = a.onBoard(func(*onboard.Satellite) {}) // it fails only once the run is over
+		_ = a.withSatellite(func(*onboard.Satellite) {}) // it fails only once the run is over
 	}
 }
 
 // enqueue hands a job whose payload is here to the processor.
 func (a *agent) enqueue(j *job) {
-	err := a.onBoard(func(sat *onboard.Satellite) {
+	err := a.withSatellite(func(sat *onboard.Satellite) {
 		if j.life.Err() != nil {
 			a.giveUp(j, a.errFailed())
 			return
@@ -190,7 +188,7 @@ func (a *agent) queue() (tasks []wire.Queued, err error) {
 	if idle {
 		return nil, nil
 	}
-	err = a.onBoard(func(sat *onboard.Satellite) {
+	err = a.withSatellite(func(sat *onboard.Satellite) {
 		if task, since, ok := sat.Running(); ok {
 			tasks = append(tasks, wire.Queued{Task: a.held[task.ID].Task, Start: since, Running: true})
 		}
@@ -202,9 +200,9 @@ func (a *agent) queue() (tasks []wire.Queued, err error) {
 	return tasks, err
 }
 
-// lookAround refreshes the neighbours in the satellite's state, at most once a
+// refreshNeighbours refreshes the neighbours in the satellite's state, at most once a
 // slot. a.mu is held.
-func (a *agent) lookAround() {
+func (a *agent) refreshNeighbours() {
 	switch a.setup.Scheduler {
 	case "phoenix", "oec", "l2d2", "local":
 		return // these never read them, and each look would wake the hub

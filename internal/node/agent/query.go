@@ -70,8 +70,8 @@ func agentAt(addr netip.Addr) netip.AddrPort { return netip.AddrPortFrom(addr, w
 
 func (a *agent) answerQuery(query *wire.Query, from netip.AddrPort) {
 	answer, alive := wire.Energy{Round: query.Round}, false
-	err := a.onBoard(func(sat *onboard.Satellite) {
-		a.lookAround()
+	err := a.withSatellite(func(sat *onboard.Satellite) {
+		a.refreshNeighbours()
 		answer.State, alive = sat.State(), a.life.Err() == nil
 	})
 	if err == nil && alive {

@@ -153,7 +153,7 @@ func (a *agent) resume(conn *net.TCPConn, r *arrival, again bool) wire.Message {
 	lastByte := time.Now()
 	if err == nil {
 		r.verdict = &wire.Done{}
-		a.chores.add(func() { a.arrived(j, lastByte) })
+		a.inOrder.add(func() { a.arrived(j, lastByte) })
 		return r.verdict
 	}
 	if forProcessor {
@@ -167,9 +167,9 @@ func (a *agent) resume(conn *net.TCPConn, r *arrival, again bool) wire.Message {
 }
 
 func (a *agent) later(life context.Context, use func(*onboard.Satellite)) {
-	a.chores.add(func() {
+	a.inOrder.add(func() {
 		if life.Err() == nil {
-			_ = a.onBoard(use) // it fails only once the run is over
+			_ = a.withSatellite(use) // it fails only once the run is over
 		}
 	})
 }

@@ -9,6 +9,7 @@ import (
 	"net"
 	"time"
 
+	"github.com/phoenix-testbed/testbed/internal/clock"
 	"github.com/phoenix-testbed/testbed/internal/node/payload"
 	"github.com/phoenix-testbed/testbed/internal/node/wire"
 	"github.com/phoenix-testbed/testbed/internal/record"
@@ -69,7 +70,7 @@ func (a *agent) deliver(j *job, to wire.Peer) (err error) {
 		if now > heard+patience && (alternatives || now > j.Task.Deadline) {
 			return fmt.Errorf("%s %w", to.Name, errUnreachable)
 		}
-		if !sleep(j.life, a.pace.Wall(pause)) {
+		if !clock.Sleep(j.life, a.pace.Wall(pause)) {
 			return j.life.Err()
 		}
 		pause = min(2*pause, lastPause)

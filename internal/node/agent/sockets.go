@@ -48,22 +48,11 @@ func (a *agent) listen(open context.Context) error {
 }
 
 func (a *agent) accept(open context.Context, listener net.Listener, serve func(*net.TCPConn)) {
-	context.AfterFunc(open, func() { listener.Close() })
-	for {
-		conn, err := listener.Accept()
-		if err != nil {
-			// Short of the end, descriptors have run out, and will come back.
-			if !sleep(open, 100*time.Millisecond) {
-				return
-			}
-			continue
-		}
-		a.work.Go(func() {
-			defer conn.Close()
-			defer context.AfterFunc(open, func() { conn.Close() })()
-			serve(conn.(*net.TCPConn))
-		})
-	}
+	wire.Accept(open, listener, func(conn net.Conn) {
+		defer conn.Close()
+		defer context.AfterFunc(open, func() { conn.Close() })()
+		serve(conn.(*net.TCPConn))
+	})
 }
 
 // dial connects to another agent. The connection breaks once the far end has

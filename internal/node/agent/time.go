@@ -65,24 +65,13 @@ func (a *agent) measureClock() (clock.Clock, error) {
 
 func (a *agent) followHubClock() {
 	for {
-		if _, err := a.measureClock(); err != nil || !sleep(a.ctx, resync) {
+		if _, err := a.measureClock(); err != nil || !clock.Sleep(a.ctx, resync) {
 			return
 		}
 	}
 }
 
-// sleep waits for a span of wall time, and reports whether ctx outlasted it.
-func sleep(ctx context.Context, wall time.Duration) bool {
-	timer := time.NewTimer(wall)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
-}
-
-// sleepUntil is sleep up to a scenario time.
+// sleepUntil is clock.Sleep up to a scenario time.
 func (a *agent) sleepUntil(ctx context.Context, at time.Duration) bool {
-	return sleep(ctx, a.pace.Wall(at-a.now()))
+	return clock.Sleep(ctx, a.pace.Wall(at-a.now()))
 }

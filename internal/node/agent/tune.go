@@ -46,8 +46,8 @@ func (a *agent) tune(conn *net.TCPConn, to netip.Addr, governed bool) (stop func
 	algorithm := congestionControl(conn)
 	t := &tuner{
 		agent: a, conn: conn, began: time.Now(), governor: governor{share: a.pace.Wall(queueShare)},
-		governed: governed && (algorithm == "cubic" || algorithm == "reno"),
-		standIn:  algorithm == "cubic" && setCongestionControl(conn, "reno") == nil,
+		governed:     governed && (algorithm == "cubic" || algorithm == "reno"),
+		renoForCubic: algorithm == "cubic" && setCongestionControl(conn, "reno") == nil,
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	paths := make(chan wire.Path)
@@ -75,13 +75,13 @@ func (a *agent) followPath(ctx context.Context, to netip.Addr, paths chan<- wire
 
 // tuner looks after one connection.
 type tuner struct {
-	agent    *agent
-	conn     *net.TCPConn
-	began    time.Time
-	standIn  bool // Reno stands in for Cubic
-	governed bool
-	governor governor
-	pacedPS  uint64
+	agent        *agent
+	conn         *net.TCPConn
+	began        time.Time
+	renoForCubic bool // Reno stands in for Cubic
+	governed     bool
+	governor     governor
+	pacedPS      uint64
 }
 
 func (t *tuner) run(paths <-chan wire.Path) {
@@ -111,9 +111,9 @@ func (t *tuner) adjust(path wire.Path, info *unix.TCPInfo) bool {
 		return float64(rateBps) / 8 * float64(info.Snd_mss) / float64(info.Snd_mss+frameOverhead)
 	}
 	pace, slowest, least := bytesPS(path.FastestBps), bytesPS(path.SlowestBps), micros(info.Min_rtt)
-	if t.standIn && (float64(info.Snd_cwnd)*float64(info.Snd_mss) >= slowest*least.Seconds() || lostForSure(info)) {
+	if t.renoForCubic && (float64(info.Snd_cwnd)*float64(info.Snd_mss) >= slowest*least.Seconds() || lostForSure(info)) {
 		t.agent.restoreCubic(t.conn)
-		t.standIn = false
+		t.renoForCubic = false
 	}
 	if t.governed && path.RoundTripKnown {
 		pace = slowest
@@ -130,7 +130,7 @@ func (t *tuner) adjust(path wire.Path, info *unix.TCPInfo) bool {
 			return unix.SetsockoptUint64(fd, unix.SOL_SOCKET, unix.SO_MAX_PACING_RATE, rounded)
 		})
 	}
-	return t.standIn || t.governed
+	return t.renoForCubic || t.governed
 }
 
 func micros(count uint32) time.Duration { return time.Duration(count) * time.Microsecond }

@@ -18,6 +18,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/phoenix-testbed/testbed/internal/clock"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/node/agent"
 	"github.com/phoenix-testbed/testbed/internal/node/wire"
@@ -126,10 +127,8 @@ func dial(ctx context.Context, name string) (net.Conn, error) {
 		if err == nil || errors.Is(err, unix.ENODEV) || errors.Is(err, unix.EADDRNOTAVAIL) {
 			return conn, err
 		}
-		select {
-		case <-ctx.Done():
+		if !clock.Sleep(ctx, redialInterval) {
 			return nil, ctx.Err()
-		case <-time.After(redialInterval):
 		}
 	}
 }

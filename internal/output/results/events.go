@@ -27,6 +27,8 @@ func (r *Results) Events(visit func(record.Event)) error {
 		line, err := lines.ReadBytes('\n')
 		last := errors.Is(err, io.EOF)
 		switch {
+		case r.Stop:
+			return ErrStopped
 		case err != nil && !last:
 			return err
 		case last && r.Summary.State == Running:

@@ -24,11 +24,16 @@ var (
 type Results struct {
 	Dir     string
 	Summary Summary
+	// Stop may be set by a visitor, to end the reading with ErrStopped.
+	Stop bool
 
 	// Only for a run that has not ended:
 	lengths map[string]int64 // how much of each growing file belongs to Summary
 	open    []record.Task    // those with no row in that part of tasks.csv
 }
+
+// ErrStopped is the result of a reading that Stop has ended.
+var ErrStopped = errors.New("the reading was stopped")
 
 // IsFolder reports whether dir holds the results of one run.
 func IsFolder(dir string) bool {

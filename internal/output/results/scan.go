@@ -49,6 +49,8 @@ func (r *Results) scan(name, header string, visit func(*cells)) error {
 		c.fields, err = reader.Read()
 		var syntax *csv.ParseError
 		switch {
+		case r.Stop:
+			return ErrStopped
 		case errors.Is(err, io.EOF):
 			return nil
 		case errors.As(err, &syntax):

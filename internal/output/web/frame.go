@@ -42,16 +42,16 @@ const (
 
 // frame is the run at one instant, in columns of small numbers.
 type frame struct {
-	State   string     `json:"state"`
-	TimeS   float64    `json:"time_s"`
-	SkyS    float64    `json:"sky_s"`  // the time of the positions
-	SunDeg  [2]float64 `json:"sun"`    // longitude, latitude
-	Places  []int32    `json:"places"` // longitude and latitude of each node, in thousandths of a degree
-	Flags   []byte     `json:"flags"`
-	DoD     []byte     `json:"dod"`   // percent; unknownDoD until the satellite reports
-	Links   []int32    `json:"links"` // for each: A less the previous A, and B less A
-	Loads   []byte     `json:"loads"` // percent of each link's rate in its busier direction
-	Flights [][]int32  `json:"flights"`
+	State   string              `json:"state"`
+	TimeS   float64             `json:"time_s"`
+	SlotS   float64             `json:"slot_s"` // the time of the positions
+	SunDeg  [2]float64          `json:"sun"`    // longitude, latitude
+	Places  []int32             `json:"places"` // longitude and latitude of each node, in thousandths of a degree
+	Flags   []byte              `json:"flags"`
+	DoD     []byte              `json:"dod"`   // percent; unknownDoD until the satellite reports
+	Links   []int32             `json:"links"` // for each: A less the previous A, and B less A
+	Loads   []byte              `json:"loads"` // percent of each link's rate in its busier direction
+	Flights [][]topology.NodeID `json:"flights"`
 
 	InFlight   int             `json:"in_flight"`
 	Tasks      taskCounts      `json:"tasks"`
@@ -72,12 +72,12 @@ type taskCounts struct {
 	Open   int `json:"open"`
 }
 
-func frameOf(live Live, bps map[direction]float64) *frame {
+func frameOf(live Live, bps map[topology.Direction]float64) *frame {
 	snapshot := live.Snapshot
 	c, done := snapshot.Constellation, live.Summary.Tasks
 	sun := c.Subsolar(snapshot.At)
 	f := &frame{
-		State: live.State, TimeS: live.At.Seconds(), SkyS: snapshot.At.Seconds(), SunDeg: [2]float64{sun.LonDeg, sun.LatDeg},
+		State: live.State, TimeS: live.At.Seconds(), SlotS: snapshot.At.Seconds(), SunDeg: [2]float64{sun.LonDeg, sun.LatDeg},
 		Tasks:   taskCounts{done.OnTime, done.Late, done.Failed, done.Pending + len(live.Open)},
 		ApplyMs: record.Milliseconds(live.Slot.Apply), LateMs: record.Milliseconds(live.Slot.Late), Fidelity: live.Fidelity,
 	}
@@ -134,12 +134,12 @@ func find(c *topology.Constellation, name string) (topology.NodeID, bool) {
 
 func percent(value float64) byte { return byte(math.Round(min(max(value, 0), 100))) }
 
-func (f *frame) addLinks(snapshot *topology.Snapshot, bps map[direction]float64) {
+func (f *frame) addLinks(snapshot *topology.Snapshot, bps map[topology.Direction]float64) {
 	f.Links, f.Loads = make([]int32, 0, 2*len(snapshot.Links)), make([]byte, 0, len(snapshot.Links))
 	var previous topology.NodeID
 	total := 0.0
 	for _, link := range snapshot.Links {
-		ab, ba := bps[direction{link.A, link.B}], bps[direction{link.B, link.A}]
+		ab, ba := bps[topology.Direction{From: link.A, To: link.B}], bps[topology.Direction{From: link.B, To: link.A}]
 		f.Links = append(f.Links, int32(link.A-previous), int32(link.B-link.A))
 		f.Loads = append(f.Loads, percent(100*max(ab/float64(max(link.AB.Rate, 1)), ba/float64(max(link.BA.Rate, 1)))))
 		previous, total = link.A, total+ab+ba
@@ -150,24 +150,24 @@ func (f *frame) addLinks(snapshot *topology.Snapshot, bps map[direction]float64)
 }
 
 // travelling returns the ends of a task whose payload is on its way.
-func travelling(snapshot *topology.Snapshot, task record.Task) (direction, bool) {
+func travelling(snapshot *topology.Snapshot, task record.Task) (topology.Direction, bool) {
 	if task.Destination == task.Source || task.Transfer.Known || task.ComputeStart.Known || task.Finished.Known || task.Status == record.Failed {
-		return direction{}, false
+		return topology.Direction{}, false
 	}
 	from, okFrom := find(snapshot.Constellation, task.Source)
 	to, okTo := find(snapshot.Constellation, task.Destination)
 	if !okFrom || !okTo {
-		return direction{}, false
+		return topology.Direction{}, false
 	}
 	// A policy's ground offload waits on board for its pass.
 	_, linked := snapshot.Link(from, to)
-	return direction{from, to}, linked || task.Decision != record.Ground || task.ID >= record.FirstInjectedID
+	return topology.Direction{From: from, To: to}, linked || task.Decision != record.Ground || task.ID >= record.FirstInjectedID
 }
 
 func (f *frame) addFlights(snapshot *topology.Snapshot, open []record.Task) {
-	f.Flights = [][]int32{}
-	var finder *routing.Finder
-	drawn := map[direction]bool{}
+	f.Flights = [][]topology.NodeID{}
+	var finder routing.Finder
+	drawn := map[topology.Direction]bool{}
 	for _, task := range open {
 		way, ok := travelling(snapshot, task)
 		if !ok {
@@ -177,15 +177,8 @@ func (f *frame) addFlights(snapshot *topology.Snapshot, open []record.Task) {
 			continue
 		}
 		drawn[way] = true
-		if finder == nil {
-			finder = routing.NewFinder(snapshot)
-		}
-		if route, err := finder.Path(way.from, way.to); err == nil {
-			hops := make([]int32, len(route.Hops))
-			for i, hop := range route.Hops {
-				hops[i] = int32(hop)
-			}
-			f.Flights = append(f.Flights, hops)
+		if route, err := finder.On(snapshot).Path(way.From, way.To); err == nil {
+			f.Flights = append(f.Flights, route.Hops)
 		}
 	}
 }

@@ -61,7 +61,7 @@ func (w *watcher) serveNode(out http.ResponseWriter, r *http.Request) {
 	writeJSON(out, detailsOf(id, live, w.rates()))
 }
 
-func detailsOf(id topology.NodeID, live Live, bps map[direction]float64) details {
+func detailsOf(id topology.NodeID, live Live, bps map[topology.Direction]float64) details {
 	snapshot := live.Snapshot
 	nodes := snapshot.Constellation.Nodes
 	node := nodes[id]
@@ -82,7 +82,7 @@ func detailsOf(id topology.NodeID, live Live, bps map[direction]float64) details
 		shape, other := link.From(id), link.Other(id)
 		next := neighbour{Name: nodes[other].Name, DelayMs: record.Milliseconds(shape.Delay), RateBps: int64(shape.Rate)}
 		if bps != nil {
-			next.SentBps = new(bps[direction{id, other}])
+			next.SentBps = new(bps[topology.Direction{From: id, To: other}])
 		}
 		d.Links = append(d.Links, next)
 	}

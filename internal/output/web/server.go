@@ -57,8 +57,7 @@ func ParseAddress(address string) (netip.AddrPort, error) {
 func Serve(ctx context.Context, listener net.Listener, handler http.Handler) error {
 	server := &http.Server{
 		Handler:           handler,
-		ReadHeaderTimeout: 10 * time.Second,
-		IdleTimeout:       time.Minute,
+		ReadHeaderTimeout: time.Minute,
 		BaseContext:       func(net.Listener) context.Context { return ctx },
 	}
 	served := make(chan error, 1)
@@ -68,8 +67,8 @@ func Serve(ctx context.Context, listener net.Listener, handler http.Handler) err
 		return errors.Join(err, server.Close())
 	case <-ctx.Done():
 	}
-	// Requests in progress get a moment, so that the run is not torn down under them.
-	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+	// Let the last answers, such as the rows of inject --wait, go out.
+	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
 	defer cancel()
 	if server.Shutdown(grace) != nil {
 		_ = server.Close()

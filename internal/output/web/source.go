@@ -19,7 +19,7 @@ type Source interface {
 	Live() Live
 	// Traffic returns the bytes sent so far on each link that is up, one entry
 	// a direction. It is called at most once a second, while the map is open.
-	Traffic(ctx context.Context) ([]Traffic, error)
+	Traffic(ctx context.Context) ([]topology.Traffic, error)
 }
 
 // Live is a run at one instant.
@@ -32,10 +32,4 @@ type Live struct {
 	Summary   results.Summary    // from results.Writer.Summary
 	Slot      record.Slot        // the latest
 	Fidelity  record.Fidelity    // the verdict so far
-}
-
-// Traffic is the byte counter of one direction of a link.
-type Traffic struct {
-	From, To topology.NodeID
-	Bytes    uint64
 }

@@ -17,8 +17,6 @@ const (
 	trafficTimeout = 2 * time.Second
 )
 
-type direction struct{ from, to topology.NodeID }
-
 // watcher makes frames on request. It has no goroutine, so it costs nothing while nobody watches.
 type watcher struct {
 	source Source
@@ -29,8 +27,8 @@ type watcher struct {
 	framed  time.Time
 	counted time.Time
 	countAt time.Duration
-	bytes   map[direction]uint64
-	bps     map[direction]float64 // in scenario time; nil while unknown. Replaced, never changed.
+	bytes   map[topology.Direction]uint64
+	bps     map[topology.Direction]float64 // in scenario time; nil while unknown. Replaced, never changed.
 }
 
 func (w *watcher) serveFrame(out http.ResponseWriter, r *http.Request) {
@@ -73,12 +71,12 @@ func (w *watcher) measure(ctx context.Context, at time.Duration) {
 	if err != nil {
 		return // the page says that the load is unknown
 	}
-	w.bytes = make(map[direction]uint64, len(counters))
+	w.bytes = make(map[topology.Direction]uint64, len(counters))
 	if usable {
-		w.bps = map[direction]float64{}
+		w.bps = map[topology.Direction]float64{}
 	}
 	for _, counter := range counters {
-		way := direction{counter.From, counter.To}
+		way := counter.Direction
 		w.bytes[way] = counter.Bytes
 		// A link that has just come up may carry the count of an earlier contact.
 		if earlier, known := before[way]; usable && known && counter.Bytes > earlier {
@@ -87,7 +85,7 @@ func (w *watcher) measure(ctx context.Context, at time.Duration) {
 	}
 }
 
-func (w *watcher) rates() map[direction]float64 {
+func (w *watcher) rates() map[topology.Direction]float64 {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.now().Sub(w.counted) >= trafficStale {

@@ -89,11 +89,11 @@ func (f *fakeRun) Live() Live {
 	return f.live
 }
 
-func (f *fakeRun) Traffic(context.Context) ([]Traffic, error) {
+func (f *fakeRun) Traffic(context.Context) ([]topology.Traffic, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.reads++
-	return []Traffic{{From: 0, To: 1, Bytes: uint64(f.live.At.Seconds() * 500e6 / 8)}}, f.trafficErr
+	return []topology.Traffic{{Direction: topology.Direction{To: 1}, Bytes: uint64(f.live.At.Seconds() * 500e6 / 8)}}, f.trafficErr
 }
 
 func ask(handler http.Handler, method, host, path string) *httptest.ResponseRecorder {

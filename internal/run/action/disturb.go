@@ -11,7 +11,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
-// Disturbance is a request that changes the conditions of the sky.
+// Disturbance is a request that changes links, nodes or routes.
 type Disturbance interface {
 	Request
 	// Change returns what the request does if it is made at a time.

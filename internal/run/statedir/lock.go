@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/phoenix-testbed/testbed/internal/clock"
 )
 
 // Each byte of the lock file is a lock of its own. They are open file
@@ -65,10 +67,8 @@ func poll(ctx context.Context, done func() (bool, error)) error {
 		if ok, err := done(); ok || err != nil {
 			return err
 		}
-		select {
-		case <-ctx.Done():
+		if !clock.Sleep(ctx, pollInterval) {
 			return context.Cause(ctx)
-		case <-time.After(pollInterval):
 		}
 	}
 }

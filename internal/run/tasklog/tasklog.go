@@ -4,7 +4,6 @@ package tasklog
 import (
 	"maps"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/model/routing"
@@ -88,9 +87,9 @@ func (l *Log) follow(h *history, row record.Task) {
 
 // Reroute tells the prediction that a disturbance has made the network that of a snapshot.
 func (l *Log) Reroute(at time.Duration, snapshot *topology.Snapshot) {
-	finder := sync.OnceValue(func() *routing.Finder { return routing.NewFinder(snapshot) })
+	var finder routing.Finder
 	l.model.Reroute(at, func(from, to int) []tcp.Hop {
-		route, _ := finder().Path(topology.NodeID(from), topology.NodeID(to))
+		route, _ := finder.On(snapshot).Path(topology.NodeID(from), topology.NodeID(to))
 		return route.TCP()
 	})
 }

@@ -84,7 +84,7 @@ func (s *simulation) place(j *job) {
 		j.to = topology.NodeID(choice)
 	}
 	if j.to == source.id {
-		s.processing[j.task.ID], s.stated[source.id] = j, phoenix.Never
+		s.processing[j.task.ID], s.statesAt[source.id] = j, phoenix.Never
 		j.decision = source.Enqueue(j.task.Task)
 		return
 	}
@@ -104,9 +104,9 @@ func (s *simulation) ask(peers []phoenix.Node) []phoenix.State {
 		if peer < 0 || int(peer) >= s.c.Satellites || !s.network.connected(asker, topology.NodeID(peer)) {
 			continue
 		}
-		if s.stated[peer] != s.now {
+		if s.statesAt[peer] != s.now {
 			s.satellites[peer].Advance(s.now)
-			s.states[peer], s.stated[peer] = s.satellites[peer].State(), s.now
+			s.states[peer], s.statesAt[peer] = s.satellites[peer].State(), s.now
 		}
 		s.answers = append(s.answers, s.states[peer])
 	}
@@ -191,8 +191,8 @@ func (s *simulation) drain(sat *satellite) []*job {
 	return jobs
 }
 
-// closeBooks reports the batteries, and every job that is still under way.
-func (s *simulation) closeBooks() {
+// reportUnfinished reports the batteries, and every job that is still under way.
+func (s *simulation) reportUnfinished() {
 	s.reportBatteries()
 	for i := range s.satellites {
 		for _, j := range s.drain(&s.satellites[i]) {

@@ -44,7 +44,7 @@ func (s *simulation) chooseRoutesOn(snapshot *topology.Snapshot, disturbed bool)
 		for i := range s.satellites {
 			s.satellites[i].Advance(s.now)
 			s.satellites[i].SetNeighbours(s.network.neighbours[i])
-			s.stated[i] = phoenix.Never
+			s.statesAt[i] = phoenix.Never
 		}
 	}
 }

@@ -49,11 +49,11 @@ type simulation struct {
 	processing map[uint64]*job // the jobs in the satellites' queues and processors
 	placed     []*satellite    // those with payloads for peers that may be able to start
 
-	states  []phoenix.State // answers to queries, valid if stated holds now
-	stated  []time.Duration
-	answers []phoenix.State
-	view    phoenix.View
-	askFunc func([]phoenix.Node) []phoenix.State
+	states   []phoenix.State // answers to queries, valid if statesAt holds now
+	statesAt []time.Duration
+	answers  []phoenix.State
+	view     phoenix.View
+	askFunc  func([]phoenix.Node) []phoenix.State
 
 	nextSlot, nextRoutes, nextForecast, nextPlanes, nextReport time.Duration
 }
@@ -67,7 +67,7 @@ func newSimulation(c *topology.Constellation, start, end time.Duration, charges 
 		network:    newNetwork(c, start),
 		processing: map[uint64]*job{},
 		states:     make([]phoenix.State, c.Satellites),
-		stated:     make([]time.Duration, c.Satellites),
+		statesAt:   make([]time.Duration, c.Satellites),
 		gapEnd:     phoenix.Never,
 		nextSlot:   start, nextRoutes: start, nextForecast: start, nextPlanes: start, nextReport: start,
 	}
@@ -82,7 +82,7 @@ func newSimulation(c *topology.Constellation, start, end time.Duration, charges 
 		if charges != nil {
 			charge = phoenix.Joules(charges[id])
 		}
-		s.stated[id] = phoenix.Never
+		s.statesAt[id] = phoenix.Never
 		s.satellites[id] = satellite{
 			id: id, policy: chosen, downlink: downlink{wake: phoenix.Never},
 			Satellite: onboard.New(onboard.Config{Self: self, Policy: chosen, Charge: charge, Start: start, Observer: s}),
@@ -98,7 +98,7 @@ func (s *simulation) run(ctx context.Context, tick func()) error {
 		s.step()
 		tick()
 	}
-	s.closeBooks()
+	s.reportUnfinished()
 	return s.err
 }
 

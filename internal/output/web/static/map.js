@@ -6,7 +6,7 @@ import { arc, drawEarth, trace, wrap } from "./earth.js";
 import { DOWN, PLACED, SUNLIT, UNKNOWN_DOD } from "./types.js";
 import { View } from "./view.js";
 
-/** @typedef {import("./types.js").Sky} Sky */
+/** @typedef {import("./types.js").Snapshot} Snapshot */
 
 /** Colours in equal steps: from a full battery to an empty one, and from little load to all. */
 export const RAMPS = {
@@ -36,9 +36,9 @@ function pathFor(paths, key) {
 const stepOf = (colours, pct) => Math.min(Math.floor((pct / 100) * colours.length), colours.length - 1);
 
 export class WorldMap {
-  /** @type {?Sky} */
-  sky = null;
-  /** Where nodes are drawn, on their way from glide.from to the sky's places. */
+  /** @type {?Snapshot} */
+  snapshot = null;
+  /** Where nodes are drawn, on their way from glide.from to the snapshot's places. */
   places = new Float32Array();
   glide = { from: new Float32Array(), startMs: 0, lastsMs: 1, degrees: 0, done: 1 };
   selected = -1;
@@ -61,29 +61,29 @@ export class WorldMap {
     this.view = new View(lower, () => this.redraw(), (x, y) => picked(this.nodeAt(x, y)));
   }
 
-  /** @param {Sky} sky */
-  show(sky) {
-    const stepS = this.sky ? sky.timeS - this.sky.timeS : Infinity;
+  /** @param {Snapshot} snapshot */
+  show(snapshot) {
+    const stepS = this.snapshot ? snapshot.timeS - this.snapshot.timeS : Infinity;
     if (stepS !== 0) {
       const lastsMs = 1000 * stepS * this.scene.dilation;
       const jump = stepS < 0 || stepS > 15;
-      this.places = (jump ? sky.places : this.places).slice();
+      this.places = (jump ? snapshot.places : this.places).slice();
       this.glide = { from: this.places.slice(), startMs: performance.now(), lastsMs, degrees: stepS * ORBIT_DEG_PER_S, done: jump ? 1 : 0 };
     }
-    this.sky = sky;
+    this.snapshot = snapshot;
     this.redraw();
   }
 
   /** Stops the offloads, which are no longer known to be in flight. */
   freeze() {
-    if (this.sky) this.sky.flights = [];
+    if (this.snapshot) this.snapshot.flights = [];
     this.redraw();
   }
 
   /** @param {number} node */
   select(node) {
     this.selected = node;
-    if (node >= 0 && this.sky && this.sky.flags[node] & PLACED) {
+    if (node >= 0 && this.snapshot && this.snapshot.flags[node] & PLACED) {
       const { x, y } = this.pointOf(node);
       if (x < 0 || y < 0 || x > this.view.width || y > this.view.height) this.view.centre(this.places[2 * node], this.places[2 * node + 1]);
     }
@@ -102,7 +102,7 @@ export class WorldMap {
   nodeAt(x, y) {
     let nearest = -1;
     let reach = PICK_PIXELS;
-    this.sky?.flags.forEach((flags, node) => {
+    this.snapshot?.flags.forEach((flags, node) => {
       const point = this.pointOf(node);
       const distance = Math.hypot(point.x - x, point.y - y);
       if (flags & PLACED && distance < reach) [nearest, reach] = [node, distance];
@@ -120,35 +120,35 @@ export class WorldMap {
     this.requested = true;
     requestAnimationFrame(() => {
       this.requested = false;
-      if (this.sky) this.paint(this.sky, performance.now());
+      if (this.snapshot) this.paint(this.snapshot, performance.now());
     });
   }
 
   /**
-   * @param {Sky} sky
+   * @param {Snapshot} snapshot
    * @param {number} nowMs
    */
-  paint(sky, nowMs) {
+  paint(snapshot, nowMs) {
     const { glide, places } = this;
     const done = glide.done === 1 ? 1 : Math.min((nowMs - glide.startMs) / glide.lastsMs, 1);
     if (done > glide.done && (this.stale || done === 1 || (done - glide.done) * glide.degrees * this.view.scale > REDRAW_PIXELS)) {
-      for (let i = 0; i < places.length; i++) places[i] = wrap(glide.from[i] + done * wrap(sky.places[i] - glide.from[i]));
+      for (let i = 0; i < places.length; i++) places[i] = wrap(glide.from[i] + done * wrap(snapshot.places[i] - glide.from[i]));
       glide.done = done;
       this.stale = true;
     }
     if (this.stale) {
       const pen = this.begin(this.lower);
-      drawEarth(pen, this.view, this.land, sky.sun);
-      this.drawLinks(pen, sky);
-      this.drawNodes(pen, sky);
+      drawEarth(pen, this.view, this.land, snapshot.sun);
+      this.drawLinks(pen, snapshot);
+      this.drawNodes(pen, snapshot);
       pen.restore();
       this.stale = false;
     }
     const pen = this.begin(this.upper);
-    this.drawFlights(pen, sky, nowMs);
-    this.drawSelection(pen, sky);
+    this.drawFlights(pen, snapshot, nowMs);
+    this.drawSelection(pen, snapshot);
     pen.restore();
-    if (done < 1 || sky.flights.length > 0) this.request();
+    if (done < 1 || snapshot.flights.length > 0) this.request();
   }
 
   /** @param {HTMLCanvasElement} canvas */
@@ -163,17 +163,17 @@ export class WorldMap {
 
   /**
    * @param {CanvasRenderingContext2D} pen
-   * @param {Sky} sky
+   * @param {Snapshot} snapshot
    */
-  drawLinks(pen, sky) {
+  drawLinks(pen, snapshot) {
     /** @type {Map<number, Path2D>} */
     const busy = new Map();
     const idle = new Path2D();
     const downlinks = new Path2D();
-    sky.loadPct.forEach((load, link) => {
-      const a = sky.links[2 * link];
-      const b = sky.links[2 * link + 1];
-      if (!(sky.flags[a] & sky.flags[b] & PLACED) || (load === 0 && !this.idleLinks)) return;
+    snapshot.loadPct.forEach((load, link) => {
+      const a = snapshot.links[2 * link];
+      const b = snapshot.links[2 * link + 1];
+      if (!(snapshot.flags[a] & snapshot.flags[b] & PLACED) || (load === 0 && !this.idleLinks)) return;
       const path = load > 0 ? pathFor(busy, stepOf(RAMPS.load, load)) : b < this.scene.satellites ? idle : downlinks;
       trace(path, this.view, arc(this.places, a, b));
     });
@@ -193,14 +193,14 @@ export class WorldMap {
 
   /**
    * @param {CanvasRenderingContext2D} pen
-   * @param {Sky} sky
+   * @param {Snapshot} snapshot
    */
-  drawNodes(pen, sky) {
+  drawNodes(pen, snapshot) {
     const { view, scene } = this;
     const radius = Math.min(Math.max((22 * view.scale) / Math.sqrt(scene.satellites + 400), 1.4), 4.5);
     const size = Math.max(radius + 1, 4);
     const failed = new Path2D();
-    sky.flags.forEach((flags, node) => {
+    snapshot.flags.forEach((flags, node) => {
       const { x, y } = this.pointOf(node);
       if (!(flags & PLACED) || x < -9 || y < -9 || x > view.width + 9 || y > view.height + 9) return;
       if (flags & DOWN) {
@@ -214,7 +214,7 @@ export class WorldMap {
       pen.beginPath();
       if (node < scene.satellites) {
         const ramp = flags & SUNLIT ? RAMPS.sunlit : RAMPS.eclipse;
-        pen.fillStyle = sky.dodPct[node] === UNKNOWN_DOD ? "#98a5b8" : ramp[stepOf(ramp, sky.dodPct[node])];
+        pen.fillStyle = snapshot.dodPct[node] === UNKNOWN_DOD ? "#98a5b8" : ramp[stepOf(ramp, snapshot.dodPct[node])];
         pen.arc(x, y, radius, 0, 2 * Math.PI);
       } else {
         pen.fillStyle = "#5fe0a0";
@@ -231,14 +231,14 @@ export class WorldMap {
 
   /**
    * @param {CanvasRenderingContext2D} pen
-   * @param {Sky} sky
+   * @param {Snapshot} snapshot
    * @param {number} nowMs
    */
-  drawFlights(pen, sky, nowMs) {
+  drawFlights(pen, snapshot, nowMs) {
     const routes = new Path2D();
     pen.fillStyle = "#fff";
-    for (const flight of sky.flights) {
-      const hops = flight.filter((node) => sky.flags[node] & PLACED);
+    for (const flight of snapshot.flights) {
+      const hops = flight.filter((node) => snapshot.flags[node] & PLACED);
       if (hops.length < 2) continue;
       const arcs = hops.slice(1).map((node, i) => arc(this.places, hops[i], node));
       arcs.forEach((points) => trace(routes, this.view, points));
@@ -259,10 +259,10 @@ export class WorldMap {
 
   /**
    * @param {CanvasRenderingContext2D} pen
-   * @param {Sky} sky
+   * @param {Snapshot} snapshot
    */
-  drawSelection(pen, sky) {
-    if (this.selected < 0 || !(sky.flags[this.selected] & PLACED)) return;
+  drawSelection(pen, snapshot) {
+    if (this.selected < 0 || !(snapshot.flags[this.selected] & PLACED)) return;
     const { x, y } = this.pointOf(this.selected);
     pen.lineWidth = 2;
     pen.strokeStyle = "#fff";

@@ -16,7 +16,7 @@
  * @typedef {object} Frame
  * @property {string} state
  * @property {number} time_s
- * @property {number} sky_s
+ * @property {number} slot_s
  * @property {[number, number]} sun
  * @property {number[]} places
  * @property {string} flags Base64, like dod and loads.
@@ -52,7 +52,7 @@
  */
 
 /**
- * @typedef {object} Sky
+ * @typedef {object} Snapshot
  * @property {number} timeS
  * @property {[number, number]} sun Longitude and latitude.
  * @property {Float32Array} places Longitude and latitude of each node, in degrees.
@@ -73,7 +73,7 @@ const bytes = (base64) => Uint8Array.from(atob(base64), (c) => c.charCodeAt(0));
 
 /**
  * @param {Frame} frame
- * @returns {Sky}
+ * @returns {Snapshot}
  */
 export function decode(frame) {
   const links = new Int32Array(frame.links.length);
@@ -83,7 +83,7 @@ export function decode(frame) {
     links[i + 1] = a + frame.links[i + 1];
   }
   return {
-    timeS: frame.sky_s,
+    timeS: frame.slot_s,
     sun: frame.sun,
     places: Float32Array.from(frame.places, (value) => value / 1000),
     flags: bytes(frame.flags),

@@ -34,8 +34,8 @@ func roughly(d time.Duration) string {
 	return fmt.Sprintf("%.0f s", d.Seconds())
 }
 
-// forewarn says, before anything that takes long, how the run will be made.
-func (r *Run) forewarn(choice container.Choice) {
+// announceRuntime says, before anything that takes long, how the run will be made.
+func (r *Run) announceRuntime(choice container.Choice) {
 	switch {
 	case !r.options.Swarm:
 		r.notice(runtimeNotice(choice, r.scenario, len(r.constellation.Nodes), runtime.NumCPU()))

@@ -18,26 +18,26 @@ import (
 const (
 	// retriesAtOnce is how often a refused step is repeated before the update goes on without it.
 	retriesAtOnce = 2
-	// maxMendNotices keeps a kernel that refuses something in every slot from filling the log.
-	maxMendNotices = 5
+	// maxRetryNotices keeps a kernel that refuses something in every slot from filling the log.
+	maxRetryNotices = 5
 )
 
-// arrears are the changes that the kernel has not taken. An update holds only
+// refusedChanges are the changes that the kernel has not taken. An update holds only
 // what differs from the one before, so no later update would repeat them.
-type arrears struct {
-	links  []topology.LinkKey // each is owed the state that the snapshot in force gives it
+type refusedChanges struct {
+	links  []topology.LinkKey // each still needs the state that the snapshot in force gives it
 	routes []routing.Change
 }
 
-func (a arrears) empty() bool { return len(a.links)+len(a.routes) == 0 }
+func (a refusedChanges) empty() bool { return len(a.links)+len(a.routes) == 0 }
 
-func (a *arrears) add(more arrears) {
+func (a *refusedChanges) add(more refusedChanges) {
 	a.links = slices.Compact(slices.SortedFunc(slices.Values(slices.Concat(a.links, more.links)), topology.LinkKey.Compare))
 	a.routes = append(a.routes, more.routes...)
 }
 
 // supersede drops the routes that a wave is about to replace.
-func (a *arrears) supersede(wave []routing.Change) {
+func (a *refusedChanges) supersede(wave []routing.Change) {
 	if len(a.routes) == 0 {
 		return
 	}
@@ -52,9 +52,9 @@ func (a *arrears) supersede(wave []routing.Change) {
 	a.routes = slices.DeleteFunc(a.routes, func(change routing.Change) bool { return replaced[entry{change.Node, change.Prefix}] })
 }
 
-// insist repeats a step of an update that has failed. What still fails is owed,
-// and is the error. It needs f.mu.
-func (f *fabric) insist(step arrears, snapshot *topology.Snapshot, cause error) (err error) {
+// repeat repeats a step of an update that has failed. What still fails is kept
+// for later, and is the error. It needs f.mu.
+func (f *fabric) repeat(step refusedChanges, snapshot *topology.Snapshot, cause error) (err error) {
 	if step.empty() {
 		return nil
 	}
@@ -64,40 +64,40 @@ func (f *fabric) insist(step arrears, snapshot *topology.Snapshot, cause error) 
 			return nil
 		}
 	}
-	if f.owedSince.IsZero() {
-		f.owedSince = time.Now()
+	if f.refusedSince.IsZero() {
+		f.refusedSince = time.Now()
 	}
-	f.owed.add(step)
+	f.refused.add(step)
 	return err
 }
 
-// mend gives the kernel what it is owed, without waiting for a slot.
-func (f *fabric) mend() {
+// retryRefused offers the kernel again what it has refused, without waiting for a slot.
+func (f *fabric) retryRefused() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.settleArrears()
+	f.retryRefusedLocked()
 }
 
-// settleArrears needs f.mu. Each failure was reported when it began.
-func (f *fabric) settleArrears() {
-	if f.owedSince.IsZero() {
+// retryRefusedLocked needs f.mu. Each failure was reported when it began.
+func (f *fabric) retryRefusedLocked() {
+	if f.refusedSince.IsZero() {
 		return
 	}
-	defer f.switches.begin(f.owed.links)()
-	if f.owed, _ = f.retry(f.owed, f.current.Load()); f.owed.empty() {
-		f.tell(fmt.Sprintf("the kernel has taken the changes that it refused, %s late", time.Since(f.owedSince).Round(time.Millisecond)))
-		f.owedSince = time.Time{}
+	defer f.switches.begin(f.refused.links)()
+	if f.refused, _ = f.retry(f.refused, f.current.Load()); f.refused.empty() {
+		f.tell(fmt.Sprintf("the kernel has taken the changes that it refused, %s late", time.Since(f.refusedSince).Round(time.Millisecond)))
+		f.refusedSince = time.Time{}
 	}
 }
 
 func (f *fabric) tell(text string) {
-	if f.notices++; f.notices <= maxMendNotices {
+	if f.notices++; f.notices <= maxRetryNotices {
 		f.notice(text)
 	}
 }
 
 // retry goes one change at a time, since the error of a batch does not say which failed.
-func (f *fabric) retry(a arrears, snapshot *topology.Snapshot) (left arrears, _ error) {
+func (f *fabric) retry(a refusedChanges, snapshot *topology.Snapshot) (left refusedChanges, _ error) {
 	var errs []error
 	var unmade error
 	if slices.ContainsFunc(snapshot.Links, f.lacks) {

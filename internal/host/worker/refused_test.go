@@ -89,7 +89,7 @@ func TestRefusedUpdatesAreAFlawAndAreMadeUpFor(t *testing.T) {
 	testenv.Eventually(t, "the kernel to catch up", func() bool {
 		l.fabric.mu.Lock()
 		defer l.fabric.mu.Unlock()
-		return l.fabric.owed.empty()
+		return l.fabric.refused.empty()
 	})
 	checkKernel(t, l, l.constellation.Snapshot(30*time.Minute, topology.Conditions{}.Apply(failure)))
 	run.stop(t)
@@ -104,12 +104,12 @@ func TestALinkThatCouldNotBeMadeGetsItsStateAndRoutesLater(t *testing.T) {
 	}
 	// Another interface has the name that the link needs.
 	squatter := &netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: interfaceName(l.constellation.Nodes[want.Links[i].B])}, PeerName: "other"}
-	node := l.fabric.spaces[want.Links[i].A]
+	node := l.fabric.namespaces[want.Links[i].A]
 	must(t, node.Do(func() error { return netlink.LinkAdd(squatter) }))
 	if l.fabric.advance(want.At) == nil {
 		t.Error("an update without its link succeeded")
 	}
 	must(t, node.Do(func() error { return netlink.LinkDel(squatter) }))
-	l.fabric.mend()
+	l.fabric.retryRefused()
 	checkKernel(t, l, want)
 }
