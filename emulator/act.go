@@ -23,17 +23,17 @@ const (
 // Do carries out an action as POST /v1/NAME does: args is a JSON object, or
 // nil, and the answer is JSON.
 func (r *Run) Do(ctx context.Context, name string, args json.RawMessage) (json.RawMessage, error) {
+	var request action.Request
+	var answer action.Answer
 	spec, err := action.Find(name)
-	if err != nil {
-		return nil, err
+	if err == nil {
+		request, err = spec.Parse(args)
 	}
-	request, err := spec.Parse(args)
-	if err != nil {
-		return nil, err
+	if err == nil {
+		answer, err = caller{r, fromAPI}.Do(ctx, spec, request)
 	}
-	answer, err := caller{r, fromAPI}.Do(ctx, spec, request)
 	if err != nil {
-		return nil, err
+		return nil, r.classify(err)
 	}
 	return json.Marshal(answer)
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
-// The kinds of error of a Run's typed methods, for errors.Is. An error of none
+// The kinds of error of Start and of a Run's methods, for errors.Is. An error of none
 // of these kinds is some other failure to carry out a valid request.
 var (
 	// ErrInvalid means that the arguments could never work. Nothing was done or logged.
@@ -56,13 +56,8 @@ func (b Bytes) String() string { return units.Bytes(b).String() }
 // and from writing it without field names, so that it can gain any field later.
 type extensible [0]func()
 
-// Now returns the scenario time. Once Wait has returned, it is the time at which the run ended.
-func (r *Run) Now() time.Duration {
-	if r.hasEnded() {
-		return fromSeconds(r.results.Summary().TimeS)
-	}
-	return r.now()
-}
+// Now returns the scenario time. It stands still once the run has ended.
+func (r *Run) Now() time.Duration { return r.now() }
 
 // SleepUntil waits for a scenario time, and returns at once if that is past.
 // If the run ends first, as it does at the scenario's duration, the error is [ErrEnded].

@@ -63,7 +63,7 @@ func (r *Run) Status(ctx context.Context) (Status, error) {
 		status.Flaws = append(status.Flaws, results.Flaw{Cause: flaw.Cause, Advice: flaw.Advice})
 	}
 	if r.hasEnded() {
-		status.State, status.At, status.Links = Ended, r.Now(), len(r.Links())
+		status.State = Ended
 	}
 	return status, nil
 }

@@ -4,32 +4,11 @@ package emulator
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
-	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/run/action"
-	"github.com/phoenix-testbed/testbed/internal/scenario"
 )
-
-// event is an entry of the scenario's events, checked.
-type event struct {
-	scenario.Event
-	spec    action.Spec
-	request action.Request
-}
-
-func decodeEvents(constellation *topology.Constellation) ([]event, error) {
-	var events []event
-	var errs []error
-	for _, entry := range constellation.Scenario.Events {
-		request, err := action.Decode(entry, constellation)
-		spec, _ := action.Find(entry.Action) // Decode has said if there is none
-		events, errs = append(events, event{entry, spec, request}), append(errs, err)
-	}
-	return events, errors.Join(errs...)
-}
 
 // playEvents carries out each event at its time. The next waits for a
 // disturbance, a copy or the creation of a task, so that it sees the effect, but
@@ -39,7 +18,7 @@ func (r *Run) playEvents() {
 		if r.clock.SleepUntil(r.ctx, e.At) != nil {
 			return
 		}
-		switch e.request.(type) {
+		switch e.Request.(type) {
 		case action.Disturbance, *action.Copy:
 			r.play(e, nil)
 		case *action.Inject:
@@ -56,21 +35,21 @@ func (r *Run) playEvents() {
 }
 
 // play carries out an event. taken is for an inject.
-func (r *Run) play(e event, taken func()) {
+func (r *Run) play(e action.Event, taken func()) {
 	var err error
 	from := caller{r, fromScenario}
-	if request, ok := e.request.(*action.Inject); ok {
-		_, err = from.perform(r.ctx, e.spec, request, func(ctx context.Context) (action.Answer, error) {
+	if request, ok := e.Request.(*action.Inject); ok {
+		_, err = from.perform(r.ctx, e.Spec, request, func(ctx context.Context) (action.Answer, error) {
 			return r.inject(ctx, request, taken)
 		})
 	} else {
-		_, err = from.Do(r.ctx, e.spec, e.request)
+		_, err = from.Do(r.ctx, e.Spec, e.Request)
 	}
 	if err == nil || r.ctx.Err() != nil {
 		return
 	}
 	cause := fmt.Sprintf("%s: %s at %s failed: %v", e.Place, e.Action, e.At, err)
-	if e.spec.ReadOnly {
+	if e.Spec.ReadOnly {
 		r.notice(cause)
 		return
 	}

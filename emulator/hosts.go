@@ -50,17 +50,21 @@ func (r *Run) ownerOf(id topology.NodeID) int {
 	return r.owner[id]
 }
 
-// locate returns the host of a node that has passed a request's check, and the node's own name.
-func (r *Run) locate(name string) (worker.Host, string, error) {
-	id, err := r.constellation.Lookup(name)
-	if err != nil {
-		return nil, "", err
+// id returns a node that a request's check has found. The empty name is topology.None.
+func (r *Run) id(name string) topology.NodeID {
+	if name == "" {
+		return topology.None
 	}
-	name, host := r.constellation.Name(id), r.ownerOf(id)
+	id, _ := r.constellation.Lookup(name)
+	return id
+}
+
+func (r *Run) hostOf(id topology.NodeID) (worker.Host, error) {
+	host := r.ownerOf(id)
 	if r.isLost(host) {
-		return nil, "", fmt.Errorf("%s is on host %s, which was lost", name, r.info.Hosts[host])
+		return nil, fmt.Errorf("%s is on host %s, which was lost", r.constellation.Name(id), r.info.Hosts[host])
 	}
-	return r.hosts[host], name, nil
+	return r.hosts[host], nil
 }
 
 // onHost says which host a text is about, where there are several.
@@ -116,13 +120,9 @@ func (r *Run) loseHost(host int, cause error) error {
 	return nil
 }
 
-func (r *Run) loseAgent(name string) {
-	id, err := r.constellation.Lookup(name)
-	if err != nil {
-		return
-	}
+func (r *Run) loseAgent(id topology.NodeID) {
 	r.flaw(record.Flaw{
-		Cause:  fmt.Sprintf("the agent of %s died at %.1f s", name, r.now().Seconds()),
+		Cause:  fmt.Sprintf("the agent of %s died at %.1f s", r.constellation.Name(id), r.now().Seconds()),
 		Advice: "look for what killed it, such as a memory limit; to take a node out on purpose, use `testbed fail`",
 	})
 	r.loseNodes([]topology.NodeID{id})

@@ -76,13 +76,13 @@ func (r *Run) playTrace(tasks []record.Request) {
 
 // create hands a task to its source's host. Its steps come back as samples, to logSteps.
 func (r *Run) create(ctx context.Context, task record.Request) error {
-	id := topology.NodeID(task.Source)
-	host, source, err := r.locate(r.constellation.Name(id))
+	source := topology.NodeID(task.Source)
+	host, err := r.hostOf(source)
 	if err != nil {
 		return err
 	}
-	if r.snapshot(r.now()).Down(id) {
-		return fmt.Errorf("%s %w", source, errSourceDown)
+	if r.snapshot(r.now()).Down(source) {
+		return fmt.Errorf("%s %w", r.constellation.Name(source), errSourceDown)
 	}
 	if task.File != "" {
 		dir := fmt.Sprintf("/tmp/task-%d", task.ID)

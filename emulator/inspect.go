@@ -38,26 +38,23 @@ func (r *Run) status() action.StatusAnswer {
 	return answer
 }
 
-func (r *Run) inspect(ctx context.Context, node string) (worker.NodeState, error) {
-	host, name, err := r.locate(node)
+func (r *Run) inspect(ctx context.Context, node topology.NodeID) (worker.NodeState, error) {
+	host, err := r.hostOf(node)
 	if err != nil {
 		return worker.NodeState{}, err
 	}
-	return host.Inspect(ctx, name)
+	return host.Inspect(ctx, node)
 }
 
 func (r *Run) routes(ctx context.Context, request *action.Routes) (action.Answer, error) {
-	state, err := r.inspect(ctx, request.Node)
+	state, err := r.inspect(ctx, r.id(request.Node))
 	return action.RoutesAnswer{Routes: append([]action.Route{}, state.Routes...)}, err
 }
 
 func (r *Run) node(ctx context.Context, request *action.Node) (action.Answer, error) {
-	id, err := r.constellation.Lookup(request.Node)
-	if err != nil {
-		return nil, err
-	}
+	id := r.id(request.Node)
 	answer := r.modelNode(r.snapshot(r.now()), r.constellation.Nodes[id])
-	state, err := r.inspect(ctx, request.Node)
+	state, err := r.inspect(ctx, id)
 	if err != nil {
 		answer.Unavailable = err.Error()
 		return answer, nil

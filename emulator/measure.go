@@ -6,7 +6,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/phoenix-testbed/testbed/internal/host/worker"
+	"github.com/phoenix-testbed/testbed/internal/model/routing"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/run/action"
 )
@@ -15,21 +15,20 @@ import (
 const modelSamples = 15
 
 func (r *Run) ping(ctx context.Context, request *action.Ping) (action.Answer, error) {
-	host, pair, err := r.locatePair(request.Pair)
+	from, to := r.id(request.From), r.id(request.To)
+	host, err := r.hostOf(from)
 	if err != nil {
 		return nil, err
 	}
 	began, interval := r.now(), time.Duration(request.Interval)
-	rtts, err := host.Ping(ctx, pair.From, pair.To, request.Count, interval)
+	rtts, err := host.Ping(ctx, from, to, request.Count, interval)
 	if err != nil {
 		return nil, err
 	}
 	var expected []time.Duration
 	for echo := 0; echo < request.Count; echo += 1 + request.Count/modelSamples {
-		at := began + time.Duration(echo)*interval
-		there, errThere := r.route(pair, at)
-		back, errBack := r.route(action.Pair{From: pair.To, To: pair.From}, at)
-		if errThere == nil && errBack == nil {
+		snapshot := r.snapshot(began + time.Duration(echo)*interval)
+		if there, back, err := routing.NewFinder(snapshot).RoundTrip(from, to); err == nil {
 			expected = append(expected, there.Delay+back.Delay)
 		}
 	}
@@ -48,24 +47,15 @@ func quantileMs(times []time.Duration, q float64) *float64 {
 }
 
 func (r *Run) perf(ctx context.Context, request *action.Perf) (action.Answer, error) {
-	host, pair, err := r.locatePair(request.Pair)
+	from, to := r.id(request.From), r.id(request.To)
+	host, err := r.hostOf(from)
 	if err != nil {
 		return nil, err
 	}
-	route, err := r.route(pair, r.now())
+	route, err := r.route(from, to, r.now())
 	if err != nil {
 		return nil, err
 	}
-	goodput, err := host.Perf(ctx, pair.From, pair.To, time.Duration(request.Duration))
+	goodput, err := host.Perf(ctx, from, to, time.Duration(request.Duration))
 	return action.PerfAnswer{GoodputBps: goodput, RateBps: route.Rate}, err
-}
-
-// locatePair returns the host of the first node, and both nodes' own names.
-func (r *Run) locatePair(pair action.Pair) (worker.Host, action.Pair, error) {
-	_, to, err := pair.IDs(r.constellation)
-	if err != nil {
-		return nil, pair, err
-	}
-	host, from, err := r.locate(pair.From)
-	return host, action.Pair{From: from, To: r.constellation.Name(to)}, err
 }

@@ -25,20 +25,19 @@ func (r *Run) snapshot(at time.Duration) *topology.Snapshot {
 
 // modelRoute is the task log's Router.
 func (r *Run) modelRoute(from, to string, at time.Duration) routing.Route {
-	route, _ := r.route(action.Pair{From: from, To: to}, at) // with none, it has no hops
+	route, _ := r.route(r.id(from), r.id(to), at) // with none, it has no hops
 	return route
 }
 
-func (r *Run) route(pair action.Pair, at time.Duration) (routing.Route, error) {
-	from, to, err := pair.IDs(r.constellation)
-	if err != nil {
-		return routing.Route{}, err
+func (r *Run) route(from, to topology.NodeID, at time.Duration) (routing.Route, error) {
+	if from == to || min(from, to) == topology.None {
+		return routing.Route{}, routing.ErrNoRoute
 	}
 	return routing.Path(r.snapshot(at), from, to)
 }
 
 func (r *Run) path(request *action.Path) (action.Answer, error) {
-	route, err := r.route(request.Pair, r.now())
+	route, err := r.route(r.id(request.From), r.id(request.To), r.now())
 	if err != nil {
 		return nil, err
 	}
@@ -46,11 +45,7 @@ func (r *Run) path(request *action.Path) (action.Answer, error) {
 }
 
 func (r *Run) distance(request *action.Distance) (action.Answer, error) {
-	from, to, err := request.IDs(r.constellation)
-	if err != nil {
-		return nil, err
-	}
-	snapshot := r.snapshot(r.now())
+	from, to, snapshot := r.id(request.From), r.id(request.To), r.snapshot(r.now())
 	for _, id := range []topology.NodeID{from, to} {
 		if !snapshot.Placed(id) {
 			return nil, fmt.Errorf("%s has no position", r.constellation.Name(id))

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/clock"
@@ -29,7 +30,7 @@ type Run struct {
 	name          string
 	scenario      *scenario.Scenario
 	constellation *topology.Constellation
-	events        []event
+	events        []action.Event
 
 	// These are set during bring-up, and read by others only once started.
 	dir     *statedir.Dir
@@ -41,12 +42,13 @@ type Run struct {
 	clock   clock.Clock
 	servers servers
 
-	ctx     context.Context // ends when the run should
-	stop    context.CancelFunc
-	actions sync.WaitGroup // actions under way; added to only under mu while Running
-	settled chan struct{}  // closed when every task has its row
-	done    chan struct{}  // closed when all is removed
-	err     error          // set before done is closed
+	ctx       context.Context // ends when the run should
+	stop      context.CancelFunc
+	stoppedAt atomic.Pointer[time.Duration] // set just after ctx has ended
+	actions   sync.WaitGroup                // actions under way; added to only under mu while Running
+	settled   chan struct{}                 // closed when every task has its row
+	done      chan struct{}                 // closed when all is removed
+	err       error                         // set before done is closed
 
 	disturbing sync.Mutex // gives every host the changes in one order
 	tasks      taskState
@@ -88,9 +90,7 @@ func newRun(options Options) (*Run, error) {
 	}
 	r.transfers = newTransferWatch(r)
 	r.tasks = taskState{log: tasklog.New(r.modelRoute, r.transfers), nextID: record.FirstInjectedID, waiters: map[uint64]chan record.Task{}}
-	if r.events, err = decodeEvents(constellation); err != nil {
-		return nil, err
-	}
+	r.events, _ = action.Events(constellation) // LoadScenario has checked them
 	r.warn(sc.Warnings...)
 	r.warn(constellation.Warnings...)
 	return r, nil
@@ -131,8 +131,11 @@ func (r *Run) hold(running chan<- struct{}) (time.Duration, error) {
 		})
 	}
 	// The clock stops when the run is told to, and not when the last host has answered.
-	stopped := make(chan time.Duration, 1)
-	context.AfterFunc(r.ctx, func() { stopped <- r.now() })
+	stopped := make(chan struct{})
+	context.AfterFunc(r.ctx, func() {
+		r.stoppedAt.Store(new(r.now()))
+		close(stopped)
+	})
 
 	_ = r.clock.SleepUntil(r.ctx, 0) // a run that is stopped already still ends in order
 	r.setState(action.Running)
@@ -145,7 +148,8 @@ func (r *Run) hold(running chan<- struct{}) (time.Duration, error) {
 	}()
 	err := r.collect(reports)
 	r.stop()
-	return <-stopped, err
+	<-stopped
+	return r.now(), err
 }
 
 // finish closes the results and removes all that the run made, from any stage of it.
@@ -202,8 +206,13 @@ func (r *Run) background(work func()) {
 	}
 }
 
-// now returns the scenario time, within the scenario.
-func (r *Run) now() time.Duration { return min(max(r.clock.Now(), 0), r.scenario.Duration) }
+// now returns the scenario time, within the run.
+func (r *Run) now() time.Duration {
+	if at := r.stoppedAt.Load(); at != nil {
+		return *at
+	}
+	return min(max(r.clock.Now(), 0), r.scenario.Duration)
+}
 
 func (r *Run) verdict() record.Fidelity {
 	r.mu.Lock()

@@ -14,12 +14,14 @@ import (
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/host/worker"
+	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/node/execio"
 	"github.com/phoenix-testbed/testbed/internal/run/action"
 )
 
 func (r *Run) exec(ctx context.Context, request *action.Exec, streams execio.Command) (int, error) {
-	host, node, err := r.locate(request.Node)
+	node := r.id(request.Node)
+	host, err := r.hostOf(node)
 	if err != nil {
 		return 0, err
 	}
@@ -54,20 +56,21 @@ func (h *head) Write(data []byte) (int, error) {
 func (r *Run) copy(ctx context.Context, request *action.Copy) (action.Answer, error) {
 	fromNode, from := action.SplitPlace(request.From)
 	toNode, to := action.SplitPlace(request.To)
-	host, node, err := r.locate(fromNode + toNode)
+	node := r.id(fromNode + toNode)
+	host, err := r.hostOf(node)
 	if err != nil {
 		return nil, err
 	}
 	copied := path.Join(to, path.Base(from))
 	if toNode != "" {
-		return action.Written{Path: node + ":" + copied}, copyIn(ctx, host, node, from, to)
+		return action.Written{Path: r.constellation.Name(node) + ":" + copied}, copyIn(ctx, host, node, from, to)
 	}
 	return action.Written{Path: copied}, pipe(
 		func(archive io.Writer) error { return host.CopyOut(ctx, node, from, archive) },
 		func(archive io.Reader) error { return execio.Unpack(archive, to) })
 }
 
-func copyIn(ctx context.Context, host worker.Host, node, from, dir string) error {
+func copyIn(ctx context.Context, host worker.Host, node topology.NodeID, from, dir string) error {
 	return pipe(
 		func(archive io.Writer) error { return execio.Pack(from, archive) },
 		func(archive io.Reader) error { return host.CopyIn(ctx, node, dir, archive) })
@@ -100,11 +103,8 @@ func pipe(write func(io.Writer) error, read func(io.Reader) error) error {
 }
 
 func (r *Run) capture(ctx context.Context, request *action.Capture, out io.Writer) error {
-	host, node, err := r.locate(request.Node)
-	pair := action.Pair{From: node}
-	if request.Peer != "" {
-		host, pair, err = r.locatePair(action.Pair{From: request.Node, To: request.Peer})
-	}
+	node := r.id(request.Node)
+	host, err := r.hostOf(node)
 	if err != nil {
 		return err
 	}
@@ -113,7 +113,7 @@ func (r *Run) capture(ctx context.Context, request *action.Capture, out io.Write
 		ctx, cancel = context.WithTimeout(ctx, r.clock.Wall(time.Duration(request.Duration)))
 		defer cancel()
 	}
-	if err := host.Capture(ctx, pair.From, pair.To, request.Count, request.Snaplen, out); err != nil && !errors.Is(err, ctx.Err()) {
+	if err := host.Capture(ctx, node, r.id(request.Peer), request.Count, request.Snaplen, out); err != nil && !errors.Is(err, ctx.Err()) {
 		return err
 	}
 	return nil
@@ -126,8 +126,7 @@ func (r *Run) captureToFile(ctx context.Context, request *action.Capture) (actio
 	case action.Stdout:
 		return nil, errors.New("only the command can stream a capture; give write a file, or leave it out")
 	case "":
-		id, _ := r.constellation.Lookup(request.Node) // checked already
-		file, err = os.CreateTemp(r.results.Dir(), fmt.Sprintf("capture-%s-%.0fs-*.pcapng", r.constellation.Name(id), r.now().Seconds()))
+		file, err = os.CreateTemp(r.results.Dir(), fmt.Sprintf("capture-%s-%.0fs-*.pcapng", r.constellation.Name(r.id(request.Node)), r.now().Seconds()))
 		if err == nil {
 			err = file.Chmod(0o644)
 		}

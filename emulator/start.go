@@ -51,7 +51,7 @@ func Start(ctx context.Context, options Options) (*Run, error) {
 	began := time.Now()
 	r, err := newRun(options)
 	if err != nil {
-		return nil, err
+		return nil, classified{err, ErrInvalid}
 	}
 	r.ctx, r.stop = context.WithCancel(ctx)
 	if err := r.bringUp(); err != nil {

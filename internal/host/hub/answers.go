@@ -25,7 +25,7 @@ func (h *Hub) horizon(from time.Duration) time.Duration {
 
 // plausible keeps a device with a wild clock from making the hub work out years of orbits.
 func (h *Hub) plausible(at time.Duration) error {
-	if now := h.now(); at > now+time.Minute || at < 0 {
+	if now := h.Now(); at > now+time.Minute || at < 0 {
 		return fmt.Errorf("the agent takes the time for %v, and it is %v", at, now)
 	}
 	return nil
@@ -75,7 +75,7 @@ func (h *Hub) surroundings(id topology.NodeID) (*wire.Surroundings, error) {
 		return nil, errors.New("the network is not up yet")
 	}
 	place := snapshot.Place(id)
-	around := &wire.Surroundings{At: h.now(), LatDeg: place.LatDeg, LonDeg: place.LonDeg, AltKm: place.AltKm, Sunlit: snapshot.Sunlit(id)}
+	around := &wire.Surroundings{At: h.Now(), LatDeg: place.LatDeg, LonDeg: place.LonDeg, AltKm: place.AltKm, Sunlit: snapshot.Sunlit(id)}
 	for _, link := range snapshot.LinksOf(id) {
 		shape := link.From(id)
 		around.Neighbours = append(around.Neighbours, wire.Neighbour{

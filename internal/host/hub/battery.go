@@ -48,7 +48,7 @@ func (m *batteryTracker) advance(to time.Duration) {
 func (m *batteryTracker) load(change *wire.Load) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.advance(min(change.At, m.hub.now()))
+	m.advance(min(change.At, m.hub.Now()))
 	m.computing, m.tasks = change.Computing, change.Tasks
 }
 

@@ -45,8 +45,8 @@ type Config struct {
 
 	// These are called from many goroutines, and must return quickly.
 	OnSample func(record.Sample)
-	OnLost   func(node string) // an agent that was ready has gone
-	OnNotice func(text string) // for the user
+	OnLost   func(topology.NodeID) // an agent that was ready has gone
+	OnNotice func(text string)     // for the user
 }
 
 // Hub serves the agents of one host.
@@ -202,8 +202,11 @@ func (h *Hub) Start(epoch time.Time) {
 	close(h.started)
 }
 
-// now is 0 until the start.
-func (h *Hub) now() time.Duration {
+// Lost reports whether the agent of one of this host's nodes has died.
+func (h *Hub) Lost(id topology.NodeID) bool { return h.agents[id].lost.Load() }
+
+// Now returns the scenario time, which is 0 until the start.
+func (h *Hub) Now() time.Duration {
 	select {
 	case <-h.started:
 		return max(h.clock.Now(), 0)

@@ -38,7 +38,7 @@ func (h *Hub) SetConditions(next topology.Conditions) {
 	defer h.disturbing.Unlock()
 	previous := *h.conditions.Swap(&next)
 	h.paths.disturb()
-	constellation, now := h.config.Constellation, h.now()
+	constellation, now := h.config.Constellation, h.Now()
 	for id, agent := range h.agents {
 		if agent.battery != nil {
 			agent.battery.disturb(now, next)

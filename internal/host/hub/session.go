@@ -50,10 +50,10 @@ func (h *Hub) serve(stream net.Conn, device topology.NodeID) {
 	case agent.conn.Load() != nil:
 		agent.lost.Store(true)
 		if agent.battery != nil {
-			agent.battery.load(&wire.Load{At: h.now()})
+			agent.battery.load(&wire.Load{At: h.Now()})
 		}
 		if !h.stopped.Load() {
-			h.config.OnLost(agent.node.Name)
+			h.config.OnLost(agent.node.ID)
 		}
 	case device != topology.None:
 		// The device has shown its user the cause, and may be started again.

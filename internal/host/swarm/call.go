@@ -46,7 +46,7 @@ const (
 	tunnelsCall method[hostRequest, none, []worker.TunnelCount]       = "tunnels"
 	closeCall   method[none, worker.Progress, none]                   = "close"
 
-	// execPath, with a node's name after it, carries execio's own protocol both ways.
+	// execPath, with a node's number after it, carries execio's own protocol both ways.
 	execPath = "/exec/"
 )
 
@@ -72,13 +72,13 @@ type runReport struct {
 type hostRequest struct{ Host int }
 
 type pairRequest struct {
-	From, To       string
+	From, To       topology.NodeID
 	Count, Snaplen int
 	Span           time.Duration
 }
 
 type fileRequest struct {
-	Node string
+	Node topology.NodeID
 	Path []byte // JSON would rewrite a string that is not UTF-8
 }
 

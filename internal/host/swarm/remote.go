@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/url"
 	"sync"
 	"time"
 
@@ -178,22 +177,22 @@ func (r *remote) Inject(ctx context.Context, task record.Request) error {
 	return err
 }
 
-func (r *remote) Ping(ctx context.Context, from, to string, count int, interval time.Duration) ([]time.Duration, error) {
+func (r *remote) Ping(ctx context.Context, from, to topology.NodeID, count int, interval time.Duration) ([]time.Duration, error) {
 	return pingCall.call(ctx, r, pairRequest{From: from, To: to, Count: count, Span: interval})
 }
 
-func (r *remote) Perf(ctx context.Context, from, to string, duration time.Duration) (units.Rate, error) {
+func (r *remote) Perf(ctx context.Context, from, to topology.NodeID, duration time.Duration) (units.Rate, error) {
 	return perfCall.call(ctx, r, pairRequest{From: from, To: to, Span: duration})
 }
 
-func (r *remote) Inspect(ctx context.Context, node string) (worker.NodeState, error) {
+func (r *remote) Inspect(ctx context.Context, node topology.NodeID) (worker.NodeState, error) {
 	return inspectCall.call(ctx, r, fileRequest{Node: node})
 }
 
-func (r *remote) Exec(ctx context.Context, node string, command execio.Command) (int, error) {
+func (r *remote) Exec(ctx context.Context, node topology.NodeID, command execio.Command) (int, error) {
 	body, up := io.Pipe()
 	defer up.Close()
-	down, err := r.post(ctx, execPath+url.PathEscape(node), body)
+	down, err := r.post(ctx, fmt.Sprint(execPath, node), body)
 	if err != nil {
 		return 0, err
 	}
@@ -204,17 +203,17 @@ func (r *remote) Exec(ctx context.Context, node string, command execio.Command) 
 	return code, err
 }
 
-func (r *remote) CopyIn(ctx context.Context, node, dir string, archive io.Reader) error {
+func (r *remote) CopyIn(ctx context.Context, node topology.NodeID, dir string, archive io.Reader) error {
 	_, err := copyInCall.stream(ctx, r, fileRequest{Node: node, Path: []byte(dir)}, archive, nil)
 	return err
 }
 
-func (r *remote) CopyOut(ctx context.Context, node, path string, archive io.Writer) error {
+func (r *remote) CopyOut(ctx context.Context, node topology.NodeID, path string, archive io.Writer) error {
 	_, err := copyOutCall.stream(ctx, r, fileRequest{Node: node, Path: []byte(path)}, nil, writeTo(archive))
 	return err
 }
 
-func (r *remote) Capture(ctx context.Context, node, peer string, count, snaplen int, out io.Writer) error {
+func (r *remote) Capture(ctx context.Context, node, peer topology.NodeID, count, snaplen int, out io.Writer) error {
 	_, err := captureCall.stream(ctx, r, pairRequest{From: node, To: peer, Count: count, Snaplen: snaplen}, nil, writeTo(out))
 	if ctx.Err() != nil {
 		return nil

@@ -7,6 +7,7 @@ import (
 	"crypto/tls"
 	"io"
 	"net/http"
+	"strconv"
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/host/worker"
@@ -95,7 +96,8 @@ func (s *server) handleNodes(mux *http.ServeMux) {
 			return
 		}
 		_ = execio.Serve(duplex{r.Body, out}, func(ctx context.Context, command execio.Command) (int, error) {
-			return s.host.Exec(ctx, r.PathValue("node"), command)
+			node, _ := strconv.Atoi(r.PathValue("node")) // the manager wrote it
+			return s.host.Exec(ctx, topology.NodeID(node), command)
 		})
 	})
 }

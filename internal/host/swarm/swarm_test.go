@@ -7,6 +7,7 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"io"
 	"math/rand/v2"
 	"net"
@@ -44,17 +45,17 @@ func (h *fakeHost) Run(ctx context.Context, epoch time.Time, report func(worker.
 	return nil
 }
 
-func (h *fakeHost) Exec(_ context.Context, node string, command execio.Command) (int, error) {
-	_, err := io.Copy(command.Stdout, io.MultiReader(strings.NewReader(node+command.Args[0]), command.Stdin))
+func (h *fakeHost) Exec(_ context.Context, node topology.NodeID, command execio.Command) (int, error) {
+	_, err := io.Copy(command.Stdout, io.MultiReader(strings.NewReader(fmt.Sprint(node, command.Args[0])), command.Stdin))
 	return 3, err
 }
 
-func (h *fakeHost) CopyIn(_ context.Context, _, _ string, archive io.Reader) (err error) {
+func (h *fakeHost) CopyIn(_ context.Context, _ topology.NodeID, _ string, archive io.Reader) (err error) {
 	h.file, err = io.ReadAll(archive)
 	return err
 }
 
-func (h *fakeHost) CopyOut(_ context.Context, _, path string, archive io.Writer) error {
+func (h *fakeHost) CopyOut(_ context.Context, _ topology.NodeID, path string, archive io.Writer) error {
 	if path != "/\xff" {
 		return errors.New("no such file")
 	}
@@ -160,17 +161,17 @@ func TestStreamsCrossTheLineIntact(t *testing.T) {
 	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
 
 	var out bytes.Buffer
-	code, err := r.Exec(t.Context(), "sat-1-2", execio.Command{Args: []string{"cat"}, Stdin: bytes.NewReader(data), Stdout: &out})
-	if code != 3 || err != nil || out.String() != "sat-1-2cat"+string(data) {
+	code, err := r.Exec(t.Context(), 12, execio.Command{Args: []string{"cat"}, Stdin: bytes.NewReader(data), Stdout: &out})
+	if code != 3 || err != nil || out.String() != "12cat"+string(data) {
 		t.Errorf("exec gives code %d, %v and %d bytes", code, err, out.Len())
 	}
 	out.Reset()
-	must(t, r.CopyIn(t.Context(), "n", "/", bytes.NewReader(data)))
-	must(t, r.CopyOut(t.Context(), "n", "/\xff", &out))
+	must(t, r.CopyIn(t.Context(), 0, "/", bytes.NewReader(data)))
+	must(t, r.CopyOut(t.Context(), 0, "/\xff", &out))
 	if !bytes.Equal(out.Bytes(), data) {
 		t.Errorf("%d bytes went in, and %d others came out", len(data), out.Len())
 	}
-	if err := r.CopyOut(t.Context(), "n", "/other", &out); err == nil || err.Error() != "no such file" {
+	if err := r.CopyOut(t.Context(), 0, "/other", &out); err == nil || err.Error() != "no such file" {
 		t.Errorf("the worker's error arrives as %v", err)
 	}
 
@@ -234,7 +235,7 @@ func TestSilenceEndsBothEnds(t *testing.T) {
 	if err := <-lost; !errors.Is(err, errLost) {
 		t.Errorf("the run ended with %v", err)
 	}
-	if _, err := r.Inspect(t.Context(), "n"); !errors.Is(err, errLost) {
+	if _, err := r.Inspect(t.Context(), 0); !errors.Is(err, errLost) {
 		t.Errorf("a later call gives %v", err)
 	}
 	must(t, r.Close(nil))

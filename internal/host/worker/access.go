@@ -11,111 +11,80 @@ import (
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/host/capture"
-	"github.com/phoenix-testbed/testbed/internal/host/container"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/node/execio"
 	"github.com/phoenix-testbed/testbed/internal/run/action"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
-// onNode carries out a user's call on one of this host's nodes.
-func (l *local) onNode(ctx context.Context, name string, call func(context.Context, topology.NodeID) error) error {
+// call does work that uses the nodes or the network, so that Close waits for it.
+// Its context also ends with the host's life, whose cause then is the error.
+func (l *local) call(ctx context.Context, work func(context.Context) error) error {
+	_, err := answer(ctx, l, func(ctx context.Context) (struct{}, error) { return struct{}{}, work(ctx) })
+	return err
+}
+
+// answer is call for work that has a result.
+func answer[T any](ctx context.Context, l *local, work func(context.Context) (T, error)) (result T, err error) {
 	ctx, leave, err := l.enter(ctx)
 	if err != nil {
-		return err
+		return result, err
 	}
 	defer leave()
-	id, err := l.find(name)
-	if err != nil {
-		return err
+	if result, err = work(ctx); err != nil {
+		err = cmp.Or(context.Cause(l.life), err)
 	}
-	if err := call(ctx, id); err != nil {
-		return cmp.Or(context.Cause(l.life), err)
+	return result, err
+}
+
+func (l *local) Ping(ctx context.Context, from, to topology.NodeID, count int, interval time.Duration) ([]time.Duration, error) {
+	return answer(ctx, l, func(ctx context.Context) ([]time.Duration, error) { return l.hub.Ping(ctx, from, to, count, interval) })
+}
+
+func (l *local) Perf(ctx context.Context, from, to topology.NodeID, duration time.Duration) (units.Rate, error) {
+	return answer(ctx, l, func(ctx context.Context) (units.Rate, error) { return l.hub.Perf(ctx, from, to, duration) })
+}
+
+func (l *local) Exec(ctx context.Context, node topology.NodeID, command execio.Command) (int, error) {
+	return answer(ctx, l, func(ctx context.Context) (int, error) { return l.nodes[node].Exec(ctx, command) })
+}
+
+func (l *local) CopyIn(ctx context.Context, node topology.NodeID, dir string, archive io.Reader) error {
+	return l.call(ctx, func(ctx context.Context) error { return l.nodes[node].CopyIn(ctx, dir, archive) })
+}
+
+func (l *local) CopyOut(ctx context.Context, node topology.NodeID, path string, archive io.Writer) error {
+	return l.call(ctx, func(ctx context.Context) error { return l.nodes[node].CopyOut(ctx, path, archive) })
+}
+
+func (l *local) Capture(ctx context.Context, node, peer topology.NodeID, count, snaplen int, out io.Writer) error {
+	options := capture.Options{Count: count, Snaplen: snaplen}
+	if peer != topology.None {
+		if l.fabric.get(topology.Key(node, peer)) == nil {
+			return fmt.Errorf("%s has no link to %s now; name a neighbour, or none for all links", l.name(node), l.name(peer))
+		}
+		options.Interface = interfaceName(l.constellation.Nodes[peer])
 	}
-	return nil
+	return l.call(ctx, func(ctx context.Context) error { return capture.Write(ctx, l.fabric.namespaces[node], options, out) })
 }
 
-func (l *local) inContainer(ctx context.Context, name string, call func(context.Context, container.Node) error) error {
-	return l.onNode(ctx, name, func(ctx context.Context, id topology.NodeID) error { return call(ctx, l.nodes[id]) })
-}
-
-func (l *local) Ping(ctx context.Context, from, to string, count int, interval time.Duration) (rtts []time.Duration, err error) {
-	err = l.onNode(ctx, from, func(ctx context.Context, id topology.NodeID) error {
-		peer, err := l.constellation.Lookup(to)
-		if err == nil {
-			rtts, err = l.hub.Ping(ctx, id, peer, count, interval)
-		}
-		return err
-	})
-	return rtts, err
-}
-
-func (l *local) Perf(ctx context.Context, from, to string, duration time.Duration) (goodput units.Rate, err error) {
-	err = l.onNode(ctx, from, func(ctx context.Context, id topology.NodeID) error {
-		peer, err := l.constellation.Lookup(to)
-		if err == nil {
-			goodput, err = l.hub.Perf(ctx, id, peer, duration)
-		}
-		return err
-	})
-	return goodput, err
-}
-
-func (l *local) Exec(ctx context.Context, name string, command execio.Command) (exitCode int, err error) {
-	err = l.inContainer(ctx, name, func(ctx context.Context, node container.Node) (err error) {
-		exitCode, err = node.Exec(ctx, command)
-		return err
-	})
-	return exitCode, err
-}
-
-func (l *local) CopyIn(ctx context.Context, name, dir string, archive io.Reader) error {
-	return l.inContainer(ctx, name, func(ctx context.Context, node container.Node) error { return node.CopyIn(ctx, dir, archive) })
-}
-
-func (l *local) CopyOut(ctx context.Context, name, path string, archive io.Writer) error {
-	return l.inContainer(ctx, name, func(ctx context.Context, node container.Node) error { return node.CopyOut(ctx, path, archive) })
-}
-
-func (l *local) Capture(ctx context.Context, node, peer string, count, snaplen int, out io.Writer) error {
-	return l.onNode(ctx, node, func(ctx context.Context, id topology.NodeID) error {
-		options := capture.Options{Count: count, Snaplen: snaplen}
-		if peer != "" {
-			other, err := l.constellation.Lookup(peer)
-			if err != nil {
-				return err
-			}
-			if l.fabric.get(topology.Key(id, other)) == nil {
-				return fmt.Errorf("%s has no link to %s now; name a neighbour, or none for all links", node, peer)
-			}
-			options.Interface = interfaceName(l.constellation.Nodes[other])
-		}
-		return capture.Write(ctx, l.fabric.namespaces[id], options, out)
-	})
-}
-
-func (l *local) Inspect(ctx context.Context, node string) (state NodeState, err error) {
-	err = l.onNode(ctx, node, func(ctx context.Context, id topology.NodeID) (err error) {
+func (l *local) Inspect(ctx context.Context, id topology.NodeID) (NodeState, error) {
+	return answer(ctx, l, func(ctx context.Context) (state NodeState, err error) {
 		if err := l.inspectNetwork(id, &state); err != nil {
-			return err
+			return state, err
 		}
-		var at time.Duration
-		if now := l.clock.Load(); now != nil {
-			at = max(now.Now(), 0)
-		}
-		state.Battery = l.hub.Battery(id, at)
+		state.Battery = l.hub.Battery(id, l.hub.Now())
 		// A dead node has no queue and no processes, and the rest is still worth seeing.
-		if _, dead := l.dead.Load(l.name(id)); dead {
-			return nil
+		if l.hub.Lost(id) {
+			return state, nil
 		}
 		if state.Queue, err = l.hub.Queue(ctx, id); err != nil {
-			return err
+			return state, err
 		}
 		usage, err := l.nodes[id].Usage(ctx)
 		state.CPU, state.MemoryBytes = usage.CPU, int64(usage.Memory)
-		return err
+		return state, err
 	})
-	return state, err
 }
 
 func (l *local) inspectNetwork(id topology.NodeID, state *NodeState) error {

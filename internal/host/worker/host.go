@@ -17,10 +17,9 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
-// Host is one machine's share of a run. Nodes go by their canonical names, and
-// the first node passed to a method lives on that host. Times are scenario
-// time unless they say wall. Methods are safe for concurrent use once Prepare
-// has returned.
+// Host is one machine's share of a run. The first node passed to a method lives
+// on that host. Times are scenario time unless they say wall. Methods are safe
+// for concurrent use once Prepare has returned.
 type Host interface {
 	// Prepare starts this host's nodes and agents, and puts the links and routes
 	// of slot 0 in place. After an error, Close still cleans up.
@@ -40,17 +39,17 @@ type Host interface {
 	// Inject creates a task now, by this host's clock, and hands it to its source.
 	Inject(ctx context.Context, task record.Request) error
 	// Ping returns one round-trip time for each echo that came back.
-	Ping(ctx context.Context, from, to string, count int, interval time.Duration) (rtts []time.Duration, err error)
-	Perf(ctx context.Context, from, to string, duration time.Duration) (goodput units.Rate, err error)
-	Inspect(ctx context.Context, node string) (NodeState, error)
-	Exec(ctx context.Context, node string, command execio.Command) (exitCode int, err error)
+	Ping(ctx context.Context, from, to topology.NodeID, count int, interval time.Duration) (rtts []time.Duration, err error)
+	Perf(ctx context.Context, from, to topology.NodeID, duration time.Duration) (goodput units.Rate, err error)
+	Inspect(ctx context.Context, node topology.NodeID) (NodeState, error)
+	Exec(ctx context.Context, node topology.NodeID, command execio.Command) (exitCode int, err error)
 	// CopyIn unpacks a tar archive into a folder of a node.
-	CopyIn(ctx context.Context, node, dir string, archive io.Reader) error
+	CopyIn(ctx context.Context, node topology.NodeID, dir string, archive io.Reader) error
 	// CopyOut writes a file or folder of a node as a tar archive.
-	CopyOut(ctx context.Context, node, path string, archive io.Writer) error
+	CopyOut(ctx context.Context, node topology.NodeID, path string, archive io.Writer) error
 	// Capture writes pcapng until ctx ends or count packets (0: no limit) are
-	// written. An empty peer means all of the node's links.
-	Capture(ctx context.Context, node, peer string, count, snaplen int, out io.Writer) error
+	// written. A peer of topology.None means all of the node's links.
+	Capture(ctx context.Context, node, peer topology.NodeID, count, snaplen int, out io.Writer) error
 	// Traffic returns the bytes sent so far by those of some nodes that are
 	// this host's, on each of their links that is up. With none named it covers all.
 	Traffic(ctx context.Context, nodes ...topology.NodeID) ([]topology.Traffic, error)
@@ -116,10 +115,10 @@ type Report struct {
 	// overload. It counts the links of the whole constellation.
 	Samples []record.Sample `json:"-"`
 	Flaws   []record.Flaw
-	Stalls  []topology.Span // the host stood still
-	Lost    []string        // nodes whose agent died; the coordinator fails them
-	Health  *record.Health  // running totals, every few seconds and in the last report
-	Notices []string        // for the user, but no flaw: a node's own command ended, a satellite decayed
+	Stalls  []topology.Span   // the host stood still
+	Lost    []topology.NodeID // nodes whose agent died; the coordinator fails them
+	Health  *record.Health    // running totals, every few seconds and in the last report
+	Notices []string          // for the user, but no flaw: a node's own command ended, a satellite decayed
 }
 
 // NodeState is a node as its agent and the kernel see it.

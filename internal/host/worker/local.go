@@ -8,9 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
-	"sync/atomic"
 
-	"github.com/phoenix-testbed/testbed/internal/clock"
 	"github.com/phoenix-testbed/testbed/internal/host/container"
 	"github.com/phoenix-testbed/testbed/internal/host/hub"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
@@ -34,15 +32,13 @@ type local struct {
 	life     context.Context
 	end      context.CancelCauseFunc
 	commands sync.WaitGroup
-	clock    atomic.Pointer[clock.Clock] // nil until Run
-	started  chan struct{}               // closed once clock is set
+	started  chan struct{} // closed once Run has given the hub its clock
 	closing  sync.Once
 
 	// use is read-held by each call that reaches into nodes, so that Close can wait for them.
 	use sync.RWMutex
 
 	disturbing sync.Mutex // keeps the hub's conditions in the order of the fabric's
-	dead       sync.Map   // the names of nodes whose agent is gone
 }
 
 var errClosed = errors.New("the run has ended")
@@ -95,15 +91,17 @@ func (l *local) nodeExited(node string, cause error) {
 	if cause == nil {
 		cause = errors.New("its agent exited")
 	}
-	if l.clock.Load() == nil {
+	select {
+	case <-l.started:
+		if l.life.Err() == nil {
+			l.out.notice(fmt.Sprintf("%s ended: %v", node, cause))
+		}
+	default:
 		l.end(fmt.Errorf("%s ended during bring-up: %w", node, cause))
-	} else if l.life.Err() == nil {
-		l.out.notice(fmt.Sprintf("%s ended: %v", node, cause))
 	}
 }
 
-func (l *local) agentLost(node string) {
-	l.dead.Store(node, true)
+func (l *local) agentLost(node topology.NodeID) {
 	l.out.add(func(r *Report) { r.Lost = append(r.Lost, node) })
 }
 

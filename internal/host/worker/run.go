@@ -31,7 +31,6 @@ func (l *local) Run(ctx context.Context, epoch time.Time, report func(Report)) e
 	defer leave()
 	now := clock.New(epoch, l.plan.Scenario.Dilation)
 	l.hub.Start(epoch)
-	l.clock.Store(&now)
 	close(l.started)
 
 	var delivery sync.WaitGroup

@@ -70,8 +70,8 @@ func TestTroubleIsReported(t *testing.T) {
 		return slices.ContainsFunc(run.sofar().Tasks, func(e record.TaskEvent) bool { return e.Step == record.StepFinished })
 	})
 	must(t, unix.Kill(l.nodes[l.id(t, "sat-2-2")].PID(), unix.SIGKILL))
-	testenv.Eventually(t, "the dead agent", func() bool { return slices.Equal(run.sofar().Lost, []string{"sat-2-2"}) })
-	if state, err := l.Inspect(t.Context(), "sat-2-2"); err != nil || len(state.Routes) == 0 {
+	testenv.Eventually(t, "the dead agent", func() bool { return slices.Equal(run.sofar().Lost, []topology.NodeID{l.id(t, "sat-2-2")}) })
+	if state, err := l.Inspect(t.Context(), l.id(t, "sat-2-2")); err != nil || len(state.Routes) == 0 {
 		t.Errorf("a dead node shows %+v, %v", state, err)
 	}
 

@@ -58,12 +58,3 @@ func (s *share) name(id topology.NodeID) string { return s.constellation.Nodes[i
 
 // routed reports whether the routes are ours to write.
 func (s *share) routed() bool { return s.plan.Scenario.Routing != scenario.RoutingNone }
-
-// find looks up a node of this host.
-func (s *share) find(name string) (topology.NodeID, error) {
-	id, err := s.constellation.Lookup(name)
-	if err == nil && !s.has(id) {
-		err = fmt.Errorf("%s is on another host", name)
-	}
-	return id, err
-}

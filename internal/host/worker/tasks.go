@@ -29,8 +29,8 @@ func (l *local) captureImages(ctx context.Context, slots <-chan struct{}) {
 }
 
 func (l *local) Inject(ctx context.Context, task record.Request) error {
-	return l.onNode(ctx, l.name(topology.NodeID(task.Source)), func(ctx context.Context, source topology.NodeID) error {
-		if task.File != "" && l.deviceOf(source) != "" {
+	return l.call(ctx, func(ctx context.Context) error {
+		if task.File != "" && l.deviceOf(topology.NodeID(task.Source)) != "" {
 			return errors.New("a file cannot be copied to a device; inject it at another satellite, with the device as its destination")
 		}
 		// A call can overtake Run by an instant, on its way to another host.
@@ -39,7 +39,7 @@ func (l *local) Inject(ctx context.Context, task record.Request) error {
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
-		task.CreateAt(max(l.clock.Load().Now(), 0))
+		task.CreateAt(l.hub.Now())
 		l.hub.Inject(task)
 		return nil
 	})

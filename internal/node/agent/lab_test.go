@@ -100,7 +100,11 @@ func newLab(t *testing.T, options labOptions) *lab {
 		Dir: dir, Scenario: sc, Constellation: l.constellation, Nodes: nodes,
 		Snapshot: func() *topology.Snapshot { return snapshot },
 		OnSample: func(s record.Sample) { l.mu.Lock(); l.events = append(l.events, s.(record.TaskEvent)); l.mu.Unlock() },
-		OnLost:   func(node string) { l.mu.Lock(); l.lost = append(l.lost, node); l.mu.Unlock() },
+		OnLost: func(id topology.NodeID) {
+			l.mu.Lock()
+			l.lost = append(l.lost, l.constellation.Name(id))
+			l.mu.Unlock()
+		},
 		OnNotice: func(text string) { l.mu.Lock(); l.notices = append(l.notices, text); l.mu.Unlock() },
 	})
 	if err != nil {

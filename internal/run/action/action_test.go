@@ -33,7 +33,9 @@ func small(t *testing.T, sets ...string) *topology.Constellation {
 }
 
 func decode(c *topology.Constellation, name, args string) (Request, error) {
-	return Decode(scenario.Event{Action: name, Args: json.RawMessage(args), Place: "s.yaml:9"}, c)
+	c.Scenario.Events = []scenario.Event{{Action: name, Args: json.RawMessage(args), Place: "s.yaml:9"}}
+	events, errs := Events(c)
+	return events[0].Request, errors.Join(errs...)
 }
 
 func TestBadRequestsNameThePlaceAndTheCause(t *testing.T) {

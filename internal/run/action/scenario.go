@@ -42,12 +42,12 @@ func checkPolicyAndEvents(s *scenario.Scenario) error {
 		if err != nil {
 			return &scenario.Error{Problems: append(problems, scenario.Problem{Cause: err.Error()})}
 		}
-		for _, event := range s.Events {
-			request, err := Decode(event, constellation)
-			if err != nil {
-				problems = append(problems, scenario.Problem{Cause: err.Error()})
-			}
-			s.Warnings = append(s.Warnings, cutShort(event, request, constellation)...)
+		events, errs := Events(constellation)
+		for _, err := range errs {
+			problems = append(problems, scenario.Problem{Cause: err.Error()})
+		}
+		for _, event := range events {
+			s.Warnings = append(s.Warnings, cutShort(event, constellation)...)
 		}
 	}
 	if len(problems) > 0 {
@@ -60,8 +60,9 @@ func checkPolicyAndEvents(s *scenario.Scenario) error {
 // simulation takes, but the kernel would not. Its error is a *scenario.Error.
 func CheckEmulation(s *scenario.Scenario) error {
 	problems := slices.Clone(s.BeyondEmulation)
-	for _, event := range s.Events {
-		if err := checkEventEmulation(event, s); err != nil {
+	for _, entry := range s.Events {
+		event, _ := parseEvent(entry) // LoadScenario has said what is wrong
+		if err := event.Spec.checkEmulation(event.Request, s); err != nil {
 			problems = append(problems, scenario.Problem{Place: event.Place, Cause: err.Error()})
 		}
 	}
@@ -74,43 +75,45 @@ func CheckEmulation(s *scenario.Scenario) error {
 	return &scenario.Error{Problems: problems}
 }
 
-// Decode reads a scenario's event, and checks it as far as a simulation needs.
-// Its paths start from the scenario's folder.
-func Decode(event scenario.Event, c *topology.Constellation) (request Request, err error) {
-	spec, err := Find(event.Action)
-	if err == nil {
-		request, err = spec.Parse(event.Args)
-	}
-	if err == nil {
-		Anchor(request, c.Scenario.Dir)
-		err = spec.checkModel(request, c)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", event.Place, err)
-	}
-	return request, nil
+// Event is an entry of a scenario's events, with its action and arguments.
+type Event struct {
+	scenario.Event
+	Spec    Spec
+	Request Request
 }
 
-// checkEventEmulation refuses an event that Decode takes, but an emulated run could not carry out.
-func checkEventEmulation(event scenario.Event, s *scenario.Scenario) error {
-	spec, err := Find(event.Action)
-	if err != nil {
-		return err
+// Events reads a scenario's events, and checks them as far as a simulation
+// needs. Their paths start from the scenario's folder. Each that is wrong gives an error.
+func Events(c *topology.Constellation) (events []Event, errs []error) {
+	for _, entry := range c.Scenario.Events {
+		event, err := parseEvent(entry)
+		if err == nil {
+			Anchor(event.Request, c.Scenario.Dir)
+			err = event.Spec.checkModel(event.Request, c)
+		}
+		if err != nil {
+			errs = append(errs, fmt.Errorf("%s: %w", entry.Place, err))
+		}
+		events = append(events, event)
 	}
-	request, err := spec.Parse(event.Args)
-	if err != nil {
-		return err
-	}
-	return spec.checkEmulation(request, s)
+	return events, errs
 }
 
-// cutShort says what part of a decoded event the run is too short for.
-func cutShort(event scenario.Event, request Request, c *topology.Constellation) []string {
-	inject, ok := request.(*Inject)
+func parseEvent(entry scenario.Event) (event Event, err error) {
+	event.Event = entry
+	if event.Spec, err = Find(entry.Action); err == nil {
+		event.Request, err = event.Spec.Parse(entry.Args)
+	}
+	return event, err
+}
+
+// cutShort says what part of an event the run is too short for.
+func cutShort(event Event, c *topology.Constellation) []string {
+	inject, ok := event.Request.(*Inject)
 	if !ok || event.At >= c.Scenario.Duration { // the scenario has warned of that
 		return nil
 	}
-	tasks, _ := inject.Tasks(c, event.At) // Decode has said if there are none
+	tasks, _ := inject.Tasks(c, event.At) // Events has said if there are none
 	beyond := slices.IndexFunc(tasks, func(task record.Request) bool { return task.Created >= c.Scenario.Duration })
 	if beyond < 0 {
 		return nil

@@ -24,16 +24,16 @@ type event struct {
 // readEvents returns the events in order of time, and warns of those that need real nodes.
 func readEvents(c *topology.Constellation) (events []event, warnings []string, err error) {
 	nextID := record.FirstInjectedID
-	for _, entry := range c.Scenario.Events {
-		request, err := action.Decode(entry, c)
-		if err != nil {
-			return nil, nil, err
-		}
+	entries, errs := action.Events(c)
+	if len(errs) > 0 {
+		return nil, nil, errs[0]
+	}
+	for _, entry := range entries {
 		warn := func(text string) { warnings = append(warnings, entry.Place+": "+text) }
 		logged := event{at: entry.At, log: &record.Event{At: record.At(entry.At), Action: entry.Action, Origin: "scenario", Args: entry.Args}}
 		var jobs []event
 
-		switch request := request.(type) {
+		switch request := entry.Request.(type) {
 		case action.Disturbance:
 			change, err := request.Change(c, entry.At)
 			if err != nil {
