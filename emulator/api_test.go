@@ -411,7 +411,7 @@ func TestStopEndsWhatIsUnderWayAndWhatFollows(t *testing.T) {
 		t.Errorf("stopping again: %v, with %+v logged", err, logged(t, run)[before:])
 	}
 	summary, status := must(results.Open(run.Results())).Summary, must(run.Status(ctx))
-	if summary.State != results.RunInterrupted || summary.Run.Mode != results.Emulated || run.Now() != summary.Covered || status.At != summary.Covered {
+	if summary.State != results.RunInterrupted || summary.Run.Mode != results.Emulated || run.Now().Round(time.Microsecond) != summary.Covered || status.At != run.Now() {
 		t.Errorf("at %s: %+v\n%+v", run.Now(), status, summary)
 	}
 }

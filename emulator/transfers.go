@@ -49,7 +49,7 @@ type watchedTransfer struct {
 }
 
 // linkBytes holds the bytes sent so far, by sender and receiver, on links that are up.
-type linkBytes map[[2]topology.NodeID]units.Bytes
+type linkBytes map[topology.Direction]units.Bytes
 
 func newTransferWatch(r *Run) *transferWatch {
 	return &transferWatch{run: r, open: map[uint64]*watchedTransfer{}, stalls: map[int][]topology.Span{}, disturbedAt: -1}
@@ -181,7 +181,7 @@ func (w *transferWatch) count(route routing.Route) linkBytes {
 	traffic, _ := w.run.traffic(ctx, route.Hops)
 	sent := linkBytes{}
 	for _, link := range traffic {
-		sent[[2]topology.NodeID{link.From, link.To}] = units.Bytes(link.Bytes)
+		sent[link.Direction] = units.Bytes(link.Bytes)
 	}
 	return sent
 }
@@ -192,9 +192,9 @@ func otherTraffic(route routing.Route, size units.Bytes, before, after linkBytes
 	overhead := size / 10 // is more than headers take one way, and acknowledgements the other
 	for i := range route.Links {
 		near, far := route.Hops[i], route.Hops[i+1]
-		for way, own := range (linkBytes{{near, far}: size + overhead, {far, near}: overhead}) {
+		for way, own := range (linkBytes{{From: near, To: far}: size + overhead, {From: far, To: near}: overhead}) {
 			if first, known := before[way]; known && after[way] > first+own {
-				longest = max(longest, route.Links[i].From(way[0]).Rate.TimeFor(after[way]-first-own))
+				longest = max(longest, route.Links[i].From(way.From).Rate.TimeFor(after[way]-first-own))
 			}
 		}
 	}

@@ -69,11 +69,8 @@ func (h *Hub) lookup(m *wire.Lookup) (*wire.Peers, error) {
 	return found, nil
 }
 
-func (h *Hub) surroundings(id topology.NodeID) (*wire.Surroundings, error) {
+func (h *Hub) surroundings(id topology.NodeID) *wire.Surroundings {
 	snapshot := h.config.Snapshot()
-	if snapshot == nil {
-		return nil, errors.New("the network is not up yet")
-	}
 	place := snapshot.Place(id)
 	around := &wire.Surroundings{At: h.Now(), LatDeg: place.LatDeg, LonDeg: place.LonDeg, AltKm: place.AltKm, Sunlit: snapshot.Sunlit(id)}
 	for _, link := range snapshot.LinksOf(id) {
@@ -82,7 +79,7 @@ func (h *Hub) surroundings(id topology.NodeID) (*wire.Surroundings, error) {
 			Peer: h.peer(link.Other(id)), DistanceKm: link.DistanceKm, Delay: shape.Delay, RateBps: int64(shape.Rate),
 		})
 	}
-	return around, nil
+	return around
 }
 
 // demand keeps the last prediction of sunlight and tasks, which takes a while to make.

@@ -36,7 +36,7 @@ type Config struct {
 	Constellation *topology.Constellation
 	Nodes         []topology.NodeID // those on this host
 	Batteries     []float64         // joules at time 0, by NodeID; nil for full
-	// Snapshot returns the snapshot in force, or nil before the first.
+	// Snapshot returns the snapshot in force.
 	Snapshot func() *topology.Snapshot
 
 	// SizePackets, if set, hears the slowest link that a node's tuned connections

@@ -58,13 +58,9 @@ func (h *Hub) SetConditions(next topology.Conditions) {
 
 // answerTimeout returns how long, in wall time, an answer from one node to another may take.
 func (h *Hub) answerTimeout(from, to topology.NodeID) time.Duration {
-	wait := 2 * time.Second
-	if snapshot := h.config.Snapshot(); snapshot != nil {
-		// A link may have been given any delay. With no route there is none to allow for.
-		there, back, _ := routing.NewFinder(snapshot).RoundTrip(from, to)
-		wait += 2 * (there.Delay + back.Delay)
-	}
-	return h.pace.Wall(wait)
+	// A link may have been given any delay. With no route there is none to allow for.
+	there, back, _ := routing.NewFinder(h.config.Snapshot()).RoundTrip(from, to)
+	return h.pace.Wall(2*time.Second + 2*(there.Delay+back.Delay))
 }
 
 // Ping returns the round-trip time of each ICMP echo that came back. It works before the start too.

@@ -120,7 +120,7 @@ func (s *session) Answer(ctx context.Context, m wire.Message) (wire.Message, err
 	case *wire.Lookup:
 		return h.lookup(m)
 	case *wire.AskSurroundings:
-		return h.surroundings(agent.node.ID)
+		return h.surroundings(agent.node.ID), nil
 	case *wire.AskPath:
 		return h.path(ctx, agent, m)
 	case *wire.AskDemand:

@@ -93,8 +93,8 @@ func (h *Hub) path(ctx context.Context, agent *agentState, m *wire.AskPath) (*wi
 	defer p.mu.Unlock()
 	snapshot := h.config.Snapshot()
 	to, err := h.config.Constellation.Lookup(m.To.String())
-	if snapshot == nil || err != nil {
-		return nil, errors.New("the network is not up yet, or has no such address")
+	if err != nil {
+		return nil, err
 	}
 	there, back, noRoute := p.finder.On(snapshot).RoundTrip(from, to)
 	roundTrip := there.Delay + back.Delay

@@ -38,12 +38,12 @@ const (
 	injectCall  method[record.Request, none, none]                    = "inject"
 	pingCall    method[pairRequest, none, []time.Duration]            = "ping"
 	perfCall    method[pairRequest, none, units.Rate]                 = "perf"
-	inspectCall method[fileRequest, none, worker.NodeState]           = "inspect"
+	inspectCall method[topology.NodeID, none, worker.NodeState]       = "inspect"
 	copyInCall  method[fileRequest, none, none]                       = "copy-in"
 	copyOutCall method[fileRequest, []byte, none]                     = "copy-out"
 	captureCall method[pairRequest, []byte, none]                     = "capture"
 	trafficCall method[[]topology.NodeID, none, []topology.Traffic]   = "traffic"
-	tunnelsCall method[hostRequest, none, []worker.TunnelCount]       = "tunnels"
+	tunnelsCall method[int, none, []worker.TunnelCount]               = "tunnels"
 	closeCall   method[none, worker.Progress, none]                   = "close"
 
 	// execPath, with a node's number after it, carries execio's own protocol both ways.
@@ -68,8 +68,6 @@ type runReport struct {
 	worker.Report
 	Encoded []byte
 }
-
-type hostRequest struct{ Host int }
 
 type pairRequest struct {
 	From, To       topology.NodeID

@@ -186,7 +186,7 @@ func (r *remote) Perf(ctx context.Context, from, to topology.NodeID, duration ti
 }
 
 func (r *remote) Inspect(ctx context.Context, node topology.NodeID) (worker.NodeState, error) {
-	return inspectCall.call(ctx, r, fileRequest{Node: node})
+	return inspectCall.call(ctx, r, node)
 }
 
 func (r *remote) Exec(ctx context.Context, node topology.NodeID, command execio.Command) (int, error) {
@@ -233,7 +233,7 @@ func (r *remote) Traffic(ctx context.Context, nodes ...topology.NodeID) ([]topol
 }
 
 func (r *remote) Tunnels(ctx context.Context, peer int) ([]worker.TunnelCount, error) {
-	return tunnelsCall.call(ctx, r, hostRequest{peer})
+	return tunnelsCall.call(ctx, r, peer)
 }
 
 // Close does not fail for a lost host, whose worker removes its own nodes.

@@ -62,9 +62,7 @@ func (s *server) handleRun(mux *http.ServeMux) {
 	trafficCall.answer(mux, func(ctx context.Context, nodes []topology.NodeID) ([]topology.Traffic, error) {
 		return s.host.Traffic(ctx, nodes...)
 	})
-	tunnelsCall.answer(mux, func(ctx context.Context, r hostRequest) ([]worker.TunnelCount, error) {
-		return s.host.Tunnels(ctx, r.Host)
-	})
+	tunnelsCall.answer(mux, s.host.Tunnels)
 	closeCall.serve(mux, func(_ context.Context, _ none, _ io.Reader, send func(worker.Progress) error) (none, error) {
 		return none{}, s.host.Close(func(p worker.Progress) { _ = send(p) })
 	})
@@ -78,7 +76,7 @@ func (s *server) handleNodes(mux *http.ServeMux) {
 	perfCall.answer(mux, func(ctx context.Context, r pairRequest) (units.Rate, error) {
 		return s.host.Perf(ctx, r.From, r.To, r.Span)
 	})
-	inspectCall.answer(mux, func(ctx context.Context, r fileRequest) (worker.NodeState, error) { return s.host.Inspect(ctx, r.Node) })
+	inspectCall.answer(mux, s.host.Inspect)
 	copyInCall.serve(mux, func(ctx context.Context, r fileRequest, archive io.Reader, _ func(none) error) (none, error) {
 		return none{}, s.host.CopyIn(ctx, r.Node, string(r.Path), archive)
 	})

@@ -109,29 +109,35 @@ func (l *local) inspectNetwork(id topology.NodeID, state *NodeState) error {
 	return err
 }
 
-func (l *local) Traffic(ctx context.Context, nodes ...topology.NodeID) ([]topology.Traffic, error) {
-	_, leave, err := l.enter(ctx)
-	if err != nil {
-		return nil, err
-	}
-	defer leave()
-	var traffic []topology.Traffic
+func (l *local) Traffic(ctx context.Context, nodes ...topology.NodeID) (traffic []topology.Traffic, err error) {
 	if len(nodes) == 0 {
 		nodes = l.mine
 	}
+	err = l.call(ctx, func(context.Context) error {
+		return l.counters(nodes, func(way topology.Direction, up bool, tx, _ uint64) {
+			if up {
+				traffic = append(traffic, topology.Traffic{Direction: way, Bytes: tx})
+			}
+		})
+	})
+	return traffic, err
+}
+
+// counters visits each link of those of some nodes that are this host's, with the bytes sent and received.
+func (l *local) counters(nodes []topology.NodeID, visit func(way topology.Direction, up bool, tx, rx uint64)) error {
 	for _, id := range nodes {
 		if !l.has(id) {
 			continue
 		}
 		counters, err := l.fabric.namespaces[id].Counters()
 		if err != nil {
-			return nil, err
+			return err
 		}
-		for _, counter := range counters {
-			if peer, ok := l.peers[counter.Interface]; ok && counter.Up {
-				traffic = append(traffic, topology.Traffic{Direction: topology.Direction{From: id, To: peer}, Bytes: counter.TxBytes})
+		for _, c := range counters {
+			if peer, ok := l.peers[c.Interface]; ok {
+				visit(topology.Direction{From: id, To: peer}, c.Up, c.TxBytes, c.RxBytes)
 			}
 		}
 	}
-	return traffic, nil
+	return nil
 }

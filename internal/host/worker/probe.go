@@ -139,7 +139,7 @@ func (l *local) probe(ctx context.Context, t trip, now clock.Clock) (record.Prob
 	}
 	var wait time.Duration
 	t.hops(func(from, to topology.NodeID, shape topology.Shape) {
-		way := [2]topology.NodeID{from, to}
+		way := topology.Direction{From: from, To: to}
 		wait += shape.Rate.TimeFor(max(0, after[way]-before[way]-probeBytes))
 	})
 	if len(rtts) > 0 {
@@ -150,26 +150,12 @@ func (l *local) probe(ctx context.Context, t trip, now clock.Clock) (record.Prob
 }
 
 // tripBytes reads how much has been sent along each hop of a trip.
-func (l *local) tripBytes(t trip) (map[[2]topology.NodeID]units.Bytes, error) {
-	sent := map[[2]topology.NodeID]units.Bytes{}
-	for _, id := range slices.Compact(slices.Sorted(slices.Values(slices.Concat(t.forth.Hops, t.back.Hops)))) {
-		if !l.has(id) {
-			continue
+func (l *local) tripBytes(t trip) (map[topology.Direction]units.Bytes, error) {
+	sent := map[topology.Direction]units.Bytes{}
+	nodes := slices.Compact(slices.Sorted(slices.Values(slices.Concat(t.forth.Hops, t.back.Hops))))
+	return sent, l.counters(nodes, func(way topology.Direction, _ bool, tx, rx uint64) {
+		if sent[way] = units.Bytes(tx); !l.has(way.To) {
+			sent[topology.Direction{From: way.To, To: way.From}] = units.Bytes(rx)
 		}
-		counters, err := l.fabric.namespaces[id].Counters()
-		if err != nil {
-			return nil, err
-		}
-		for _, counter := range counters {
-			peer, ok := l.peers[counter.Interface]
-			if !ok {
-				continue
-			}
-			sent[[2]topology.NodeID{id, peer}] = units.Bytes(counter.TxBytes)
-			if !l.has(peer) {
-				sent[[2]topology.NodeID{peer, id}] = units.Bytes(counter.RxBytes)
-			}
-		}
-	}
-	return sent, nil
+	})
 }

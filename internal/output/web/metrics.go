@@ -37,9 +37,7 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 		dod(battery.DoDPct/100, battery.Node)
 		queue(float64(battery.Queue), battery.Node)
 	}
-	if live.Snapshot != nil {
-		out.constellation(live.Snapshot)
-	}
+	out.constellation(live.Snapshot)
 }
 
 type sink chan<- prometheus.Metric

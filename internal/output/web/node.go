@@ -53,12 +53,7 @@ func (w *watcher) serveNode(out http.ResponseWriter, r *http.Request) {
 		http.Error(out, err.Error(), http.StatusNotFound)
 		return
 	}
-	live := w.source.Live()
-	if live.Snapshot == nil {
-		notReady(out)
-		return
-	}
-	writeJSON(out, detailsOf(id, live, w.rates()))
+	writeJSON(out, detailsOf(id, w.source.Live(), w.rates()))
 }
 
 func detailsOf(id topology.NodeID, live Live, bps map[topology.Direction]float64) details {

@@ -11,7 +11,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/record"
 )
 
-// Source is a live run. Its methods are called concurrently, and only to answer a request.
+// Source is a run whose clock has started. Its methods are called concurrently, and only to answer a request.
 type Source interface {
 	// Constellation returns the nodes. It never changes.
 	Constellation() *topology.Constellation
@@ -26,7 +26,7 @@ type Source interface {
 type Live struct {
 	State     string             // as `status` prints it
 	At        time.Duration      // scenario time
-	Snapshot  *topology.Snapshot // the current slot, with the disturbances in force; nil during bring-up
+	Snapshot  *topology.Snapshot // the current slot, with the disturbances in force
 	Batteries []record.Battery   // the latest of each satellite that has reported, in any order
 	Open      []record.Task      // tasks that are not in Summary yet; one with a remote Destination and no Transfer is in flight
 	Summary   results.Summary    // from results.Writer.Summary

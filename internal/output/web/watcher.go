@@ -32,15 +32,7 @@ type watcher struct {
 }
 
 func (w *watcher) serveFrame(out http.ResponseWriter, r *http.Request) {
-	if current := w.current(r.Context()); current != nil {
-		writeJSON(out, current)
-		return
-	}
-	notReady(out)
-}
-
-func notReady(out http.ResponseWriter) {
-	http.Error(out, "the run is starting", http.StatusServiceUnavailable)
+	writeJSON(out, w.current(r.Context()))
 }
 
 func (w *watcher) current(ctx context.Context) *frame {
@@ -50,9 +42,6 @@ func (w *watcher) current(ctx context.Context) *frame {
 		return w.frame
 	}
 	live := w.source.Live()
-	if live.Snapshot == nil {
-		return nil
-	}
 	if w.now().Sub(w.counted) >= trafficEvery {
 		w.measure(ctx, live.At)
 	}

@@ -224,12 +224,10 @@ func TestMetrics(t *testing.T) {
 	}
 }
 
-func TestDuringBringUp(t *testing.T) {
+func TestAnUnknownNodeIsNotFound(t *testing.T) {
 	run := newFakeRun(t)
-	run.live = Live{State: "starting"}
 	for path, want := range map[string]int{
 		"/map/scene": http.StatusOK, "/metrics": http.StatusOK, "/map/node?name=nobody": http.StatusNotFound,
-		"/map/frame": http.StatusServiceUnavailable, "/map/node?name=sat-0-0": http.StatusServiceUnavailable,
 	} {
 		if got := ask(Handler(run, nil), http.MethodGet, "localhost", path).Code; got != want {
 			t.Errorf("%s: %d", path, got)

@@ -29,7 +29,7 @@ type network struct {
 
 	snapshot   *topology.Snapshot
 	finder     routing.Finder
-	paths      map[[2]topology.NodeID]*tcp.Path
+	paths      map[topology.Direction]*tcp.Path
 	pathsSince time.Duration // when paths was last cleared
 	changed    bool          // transit has changed since then
 
@@ -42,7 +42,7 @@ type network struct {
 func newNetwork(c *topology.Constellation, now time.Duration) network {
 	return network{
 		c: c, links: c.NewLinkReader(), flows: tcp.NewNetwork[*job](now),
-		paths:      map[[2]topology.NodeID]*tcp.Path{},
+		paths:      map[topology.Direction]*tcp.Path{},
 		island:     make([]topology.NodeID, len(c.Nodes)),
 		neighbours: make([][]phoenix.Node, c.Satellites),
 	}
@@ -108,7 +108,7 @@ func (n *network) connected(a, b topology.NodeID) bool { return n.island[a] == n
 
 // route returns a path between two nodes whose links are all up, or nil.
 func (n *network) route(from, to topology.NodeID) *tcp.Path {
-	if path := n.paths[[2]topology.NodeID{from, to}]; n.follow(path) {
+	if path := n.paths[topology.Direction{From: from, To: to}]; n.follow(path) {
 		return path
 	}
 	route, err := n.finder.On(n.snapshot).Path(from, to)
@@ -120,7 +120,7 @@ func (n *network) route(from, to topology.NodeID) *tcp.Path {
 		return nil
 	}
 	if n.c.IsSatellite(to) {
-		n.paths[[2]topology.NodeID{from, to}] = path
+		n.paths[topology.Direction{From: from, To: to}] = path
 	}
 	return path
 }
