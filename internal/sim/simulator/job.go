@@ -53,9 +53,6 @@ func (s *simulation) create(task record.Request) {
 	j := &job{task: task, to: topology.None}
 	if task.Forced() {
 		j.to = topology.NodeID(task.To)
-		if !s.c.IsSatellite(j.to) && s.network.snapshot.At != s.now {
-			s.chooseRoutesOn(s.c.Snapshot(s.now, s.conditions), false) // GSLs change too often for an older one
-		}
 	}
 	if s.network.snapshot.Down(topology.NodeID(j.task.Source)) {
 		s.fail(j, "its source was down")
@@ -119,6 +116,9 @@ func (s *simulation) sendWaiting(source *satellite, at time.Duration) {
 		j := source.waiting[0]
 		source.waiting[0], source.waiting = nil, source.waiting[1:]
 		source.sending++
+		if !s.c.IsSatellite(j.to) && s.network.snapshot.At != s.linksAt {
+			s.chooseRoutesOn(s.c.Snapshot(s.linksAt, s.conditions), false) // GSLs change too often for an older one
+		}
 		path := s.network.route(source.id, j.to)
 		if s.network.send(j, at, path); path != nil && s.c.IsSatellite(j.to) {
 			s.satellites[j.to].Expect(j.task.Task)

@@ -8,9 +8,10 @@ import (
 )
 
 // readLinks gives every flow the present state of its links, and takes a new
-// snapshot if routes need one. It reports whether a flow had no way to go.
-func (s *simulation) readLinks(disturbed bool) (broken bool) {
-	n := &s.network
+// snapshot if routes need one.
+func (s *simulation) readLinks(disturbed bool) {
+	n, broken := &s.network, false
+	s.linksAt = s.now
 	n.links.Seek(s.now, s.conditions)
 	for t := range n.flows.Transfers() {
 		if t.Payload.inDownlink() {
@@ -36,7 +37,6 @@ func (s *simulation) readLinks(disturbed bool) (broken bool) {
 	if broken || disturbed {
 		s.reroute(disturbed)
 	}
-	return broken
 }
 
 func (s *simulation) chooseRoutesOn(snapshot *topology.Snapshot, disturbed bool) {

@@ -1,14 +1,17 @@
 package simulator
 
 import (
+	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/output/results"
 	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/internal/satellite/onboard"
 	"github.com/phoenix-testbed/testbed/internal/units"
 )
 
@@ -96,5 +99,48 @@ events: [{at: 0s, action: inject, from: sat-3-0, to: gs-below, size: 10GB, deadl
 	longer, _ := took("2500ms")
 	if want := 2.3 * float64(handovers); handovers == 0 || math.Abs(longer-short-want) > 0.01 {
 		t.Errorf("%d handovers: %g s against %g s, want %g s more", handovers, longer, short, want)
+	}
+}
+
+// Each payload is one byte, so it arrives a few delays after its GSL is up.
+func TestAFlowToAStationStartsOnTheLinksInForce(t *testing.T) {
+	const station = shell + `
+scheduler: local
+ground_stations: {antennas: 1, min_elevation: 5, handover: nearest, sites: [{name: below, lat: 0, lon: 0}]}
+`
+	c := prepare(t, station, "duration=1h").c
+	// A handover that is well inside the life of a snapshot, and so of a minute's slot.
+	var handover time.Duration
+	for id := range topology.NodeID(c.Satellites) {
+		for _, contact := range c.Contacts(id, 0, time.Hour) {
+			if within := contact.Start % snapshotLife; within >= 2*time.Second && within <= 6*time.Second {
+				handover = contact.Start
+			}
+		}
+	}
+	if handover == 0 {
+		t.Fatal("no handover suits the test")
+	}
+	inject := func(after time.Duration, to, size string) string {
+		return fmt.Sprintf("  - {at: %s, action: inject, from: sat-3-0, to: %s, size: %s}\n", handover+after, to, size)
+	}
+	const ms = time.Millisecond
+	for name, c := range map[string]struct {
+		set, events string
+		start       time.Duration // after the handover
+	}{
+		"within the gap": {"ground_stations.handover_gap=300ms", inject(100*ms, "gs-below", "1B"), 300 * ms},
+		"after the gap":  {"ground_stations.handover_gap=300ms", inject(400*ms, "gs-below", "1B"), 400 * ms},
+		"in a long slot": {"slot=1m", inject(400*ms, "gs-below", "1B"), 400 * ms},
+		// Together these take 1.2 s.
+		"after a wait": {"links.isl.rate=1211.2Mbps",
+			strings.Repeat(inject(-1000*ms, "sat-3-1", fmt.Sprint(173_760_000/onboard.MaxTransfers, "B")), onboard.MaxTransfers) +
+				inject(-1000*ms, "gs-below", "1B"), 200 * ms},
+	} {
+		out := simulate(t, station+"events:\n"+c.events, "duration=1h", c.set)
+		task := out.injected(uint64(len(out.tasks) - 1))
+		if took := task.Finished.Value - handover - c.start; took < 0 || took > 600*ms {
+			t.Errorf("%s: arrived %s after it could start", name, took)
+		}
 	}
 }

@@ -44,7 +44,8 @@ type simulation struct {
 	network    network
 	ahead      *topology.Snapshot // at nextRoutes
 	steady     bool               // no link but a GSL comes or goes until then
-	gapEnd     time.Duration      // within a slot, when a flow that a handover holds up may go on
+	gapEnd     time.Duration      // when a handover gap may end within this slot
+	linksAt    time.Duration      // when the links were last read
 
 	processing map[uint64]*job // the jobs in the satellites' queues and processors
 	placed     []*satellite    // those with payloads for peers that may be able to start
@@ -68,7 +69,6 @@ func newSimulation(c *topology.Constellation, start, end time.Duration, charges 
 		processing: map[uint64]*job{},
 		states:     make([]phoenix.State, c.Satellites),
 		statesAt:   make([]time.Duration, c.Satellites),
-		gapEnd:     phoenix.Never,
 		nextSlot:   start, nextRoutes: start, nextForecast: start, nextPlanes: start, nextReport: start,
 	}
 	s.askFunc = s.ask
@@ -124,10 +124,11 @@ func (s *simulation) step() {
 		}
 	}
 	newSlot := s.due(&s.nextSlot, s.slot)
+	if newSlot {
+		s.gapEnd = s.now + s.c.HandoverGap(s.now, s.conditions)%s.slot
+	}
 	if newSlot || s.now == s.gapEnd {
-		if broken := s.readLinks(false); broken && newSlot {
-			s.gapEnd = s.now + s.c.HandoverGap(s.now, s.conditions)%s.slot
-		}
+		s.readLinks(false)
 	}
 	for ; len(s.events) > 0 && s.events[0].at <= s.now; s.events = s.events[1:] {
 		s.apply(s.events[0])
