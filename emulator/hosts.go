@@ -50,7 +50,7 @@ func (r *Run) ownerOf(id topology.NodeID) int {
 	return r.owner[id]
 }
 
-// id returns a node that a request's check has found. The empty name is topology.None.
+// id looks up a name that has passed a request's check, so it cannot fail. The empty name is topology.None.
 func (r *Run) id(name string) topology.NodeID {
 	if name == "" {
 		return topology.None

@@ -12,7 +12,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/run/action"
 )
 
-// snapshot returns that of the slot that holds a time, under the present conditions.
+// snapshot returns the constellation in the slot that holds a time, under the present conditions.
 func (r *Run) snapshot(at time.Duration) *topology.Snapshot {
 	at = max(min(at, r.scenario.Duration-1), 0).Truncate(r.scenario.Slot)
 	r.mu.Lock()

@@ -33,37 +33,37 @@ func newBatteryTracker(h *Hub, id topology.NodeID, power phoenix.Power, charge p
 	return &batteryTracker{hub: h, id: id, meter: onboard.NewMeter(power, charge, 0)}
 }
 
-// advance never goes back, nor past the end of the scenario. m.mu is held.
-func (m *batteryTracker) advance(to time.Duration) {
-	for to = min(to, m.hub.config.Scenario.Duration); m.now < to; {
-		if m.now >= m.known {
-			m.known = m.now + forecastLife
-			m.meter.SetForecast(forecast.Between(m.hub.config.Constellation, m.conditions, m.id, m.now, m.known))
+// advance never goes back, nor past the end of the scenario. b.mu is held.
+func (b *batteryTracker) advance(to time.Duration) {
+	for to = min(to, b.hub.config.Scenario.Duration); b.now < to; {
+		if b.now >= b.known {
+			b.known = b.now + forecastLife
+			b.meter.SetForecast(forecast.Between(b.hub.config.Constellation, b.conditions, b.id, b.now, b.known))
 		}
-		m.now = min(to, m.known)
-		m.meter.Advance(m.now, m.computing)
+		b.now = min(to, b.known)
+		b.meter.Advance(b.now, b.computing)
 	}
 }
 
-func (m *batteryTracker) load(change *wire.Load) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.advance(min(change.At, m.hub.Now()))
-	m.computing, m.tasks = change.Computing, change.Tasks
+func (b *batteryTracker) load(change *wire.Load) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.advance(min(change.At, b.hub.Now()))
+	b.computing, b.tasks = change.Computing, change.Tasks
 }
 
-func (m *batteryTracker) disturb(at time.Duration, conditions topology.Conditions) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.advance(at)
-	m.conditions, m.known = conditions, m.now
+func (b *batteryTracker) disturb(at time.Duration, conditions topology.Conditions) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.advance(at)
+	b.conditions, b.known = conditions, b.now
 }
 
-func (m *batteryTracker) charge(at time.Duration) phoenix.Joules {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.advance(at)
-	return m.meter.Charge()
+func (b *batteryTracker) charge(at time.Duration) phoenix.Joules {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.advance(at)
+	return b.meter.Charge()
 }
 
 // Battery returns a satellite's battery at a time that has come, or at the
@@ -73,12 +73,12 @@ func (h *Hub) Battery(id topology.NodeID, at time.Duration) *record.Battery {
 	if agent == nil || agent.battery == nil {
 		return nil
 	}
-	m := agent.battery
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.advance(at)
-	report := m.meter.Report()
-	report.Node, report.Queue = agent.node.Name, m.tasks
+	b := agent.battery
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.advance(at)
+	report := b.meter.Report()
+	report.Node, report.Queue = agent.node.Name, b.tasks
 	return &report
 }
 

@@ -16,7 +16,7 @@ import (
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
-// link is what the hub knows about one node.
+// agentState is what the hub knows about one node and its agent.
 type agentState struct {
 	node    *topology.Node
 	battery *batteryTracker // nil on the ground

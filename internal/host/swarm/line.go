@@ -37,7 +37,7 @@ type line struct {
 	ended  chan struct{}
 }
 
-// newLine makes conn fail once the other host has been silent for timeout.
+// newLine makes conn fail once the other host has been silent for the timeout.
 // After an error conn is closed.
 func newLine(conn *tls.Conn, timeout time.Duration) (*line, error) {
 	socket := conn.NetConn().(*net.TCPConn)

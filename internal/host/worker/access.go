@@ -123,7 +123,7 @@ func (l *local) Traffic(ctx context.Context, nodes ...topology.NodeID) (traffic 
 	return traffic, err
 }
 
-// counters visits each link of those of some nodes that are this host's, with the bytes sent and received.
+// counters visits each link of some nodes, with the bytes sent and received. It skips another host's nodes.
 func (l *local) counters(nodes []topology.NodeID, visit func(way topology.Direction, up bool, tx, rx uint64)) error {
 	for _, id := range nodes {
 		if !l.has(id) {

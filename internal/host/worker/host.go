@@ -50,8 +50,8 @@ type Host interface {
 	// Capture writes pcapng until ctx ends or count packets (0: no limit) are
 	// written. A peer of topology.None means all of the node's links.
 	Capture(ctx context.Context, node, peer topology.NodeID, count, snaplen int, out io.Writer) error
-	// Traffic returns the bytes sent so far by those of some nodes that are
-	// this host's, on each of their links that is up. With none named it covers all.
+	// Traffic returns the bytes that some nodes, or with none named all, have sent
+	// so far on each link that is up. It skips another host's nodes.
 	Traffic(ctx context.Context, nodes ...topology.NodeID) ([]topology.Traffic, error)
 	// Tunnels returns this host's counts of frames on its links to another host,
 	// for those that are up and are not being switched.

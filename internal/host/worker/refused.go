@@ -29,16 +29,16 @@ type refusedChanges struct {
 	routes []routing.Change
 }
 
-func (a refusedChanges) empty() bool { return len(a.links)+len(a.routes) == 0 }
+func (r refusedChanges) empty() bool { return len(r.links)+len(r.routes) == 0 }
 
-func (a *refusedChanges) add(more refusedChanges) {
-	a.links = slices.Compact(slices.SortedFunc(slices.Values(slices.Concat(a.links, more.links)), topology.LinkKey.Compare))
-	a.routes = append(a.routes, more.routes...)
+func (r *refusedChanges) add(more refusedChanges) {
+	r.links = slices.Compact(slices.SortedFunc(slices.Values(slices.Concat(r.links, more.links)), topology.LinkKey.Compare))
+	r.routes = append(r.routes, more.routes...)
 }
 
 // supersede drops the routes that a wave is about to replace.
-func (a *refusedChanges) supersede(wave []routing.Change) {
-	if len(a.routes) == 0 {
+func (r *refusedChanges) supersede(wave []routing.Change) {
+	if len(r.routes) == 0 {
 		return
 	}
 	type entry struct {
@@ -49,10 +49,10 @@ func (a *refusedChanges) supersede(wave []routing.Change) {
 	for _, change := range wave {
 		replaced[entry{change.Node, change.Prefix}] = true
 	}
-	a.routes = slices.DeleteFunc(a.routes, func(change routing.Change) bool { return replaced[entry{change.Node, change.Prefix}] })
+	r.routes = slices.DeleteFunc(r.routes, func(change routing.Change) bool { return replaced[entry{change.Node, change.Prefix}] })
 }
 
-// repeat repeats a step of an update that has failed. What still fails is kept
+// repeat tries a failed step of an update again. What still fails is kept
 // for later, and is the error. It needs f.mu.
 func (f *fabric) repeat(step refusedChanges, snapshot *topology.Snapshot, cause error) (err error) {
 	if step.empty() {
@@ -78,7 +78,7 @@ func (f *fabric) retryRefused() {
 	f.retryRefusedLocked()
 }
 
-// retryRefusedLocked needs f.mu. Each failure was reported when it began.
+// retryRefusedLocked is retryRefused with f.mu held. It drops the errors, since each was reported when it began.
 func (f *fabric) retryRefusedLocked() {
 	if f.refusedSince.IsZero() {
 		return
@@ -97,14 +97,14 @@ func (f *fabric) tell(text string) {
 }
 
 // retry goes one change at a time, since the error of a batch does not say which failed.
-func (f *fabric) retry(a refusedChanges, snapshot *topology.Snapshot) (left refusedChanges, _ error) {
+func (f *fabric) retry(r refusedChanges, snapshot *topology.Snapshot) (left refusedChanges, _ error) {
 	var errs []error
 	var unmade error
 	if slices.ContainsFunc(snapshot.Links, f.lacks) {
 		unmade = f.ensure(snapshot.At)
 	}
 	missing := func(key topology.LinkKey) error { return cmp.Or(unmade, f.notMade(key)) }
-	for _, key := range a.links {
+	for _, key := range r.links {
 		link, up := snapshot.Link(key.A, key.B)
 		var err error
 		switch made := f.get(key); {
@@ -119,8 +119,8 @@ func (f *fabric) retry(a refusedChanges, snapshot *topology.Snapshot) (left refu
 			left.links, errs = append(left.links, key), append(errs, err)
 		}
 	}
-	for i, change := range a.routes {
-		err := f.kernel.SetRoutes(f.routes(a.routes[i : i+1]))
+	for i, change := range r.routes {
+		err := f.kernel.SetRoutes(f.routes(r.routes[i : i+1]))
 		if key := topology.Key(change.Node, change.Via); change.Op == routing.Set && f.get(key) == nil {
 			err = missing(key)
 		}

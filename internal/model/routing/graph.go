@@ -22,7 +22,7 @@ const (
 
 	// hopCost is the cost of every link under min-hop.
 	hopCost = time.Millisecond
-	// A link costs its delay in nanoseconds, up to maxDelay, plus perLink. The perLink
+	// A link costs its delay in nanoseconds, up to maxDelay, plus perLink, which
 	// keeps costs strictly above the rounded estimate that guides a search.
 	maxDelay = time.Minute
 	perLink  = 2

@@ -12,7 +12,7 @@ type search struct {
 	// settled lists the nodes whose label is final, in the order they became so.
 	settled []topology.NodeID
 	queue   heap
-	// resumable says that all this is still that of the last search, which ended early.
+	// resumable is set while these fields hold a search that stopped at its source, and can go on to another.
 	resumable bool
 }
 
@@ -30,7 +30,7 @@ const (
 // topology.None for a source it labels every node, in order of cost.
 func (s *search) run(source, destination topology.NodeID) {
 	// The estimate holds across the centre, which has no position, because
-	// penalty is more than the cost of any distance.
+	// the penalty on its links is more than the cost of any distance.
 	positions := s.snapshot.Positions
 	goal, costPerKm := positions[max(source, 0)], s.costPerKm
 	if source == topology.None {

@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-// deadlines holds one time for each of some flows, and knows the earliest. It
-// goes through heap.Fix alone, since heap.Push and heap.Pop allocate.
+// deadlines holds the time at which each flow leaves its stage, and knows the earliest.
+// It goes through heap.Fix alone, since heap.Push and heap.Pop allocate.
 type deadlines struct {
 	heap   []deadline
 	places []int32 // by flow, its place in heap plus one; 0 if it has none
@@ -17,44 +17,44 @@ type deadline struct {
 	flow Flow
 }
 
-func (a *deadlines) first() (id Flow, at time.Duration, ok bool) {
-	if len(a.heap) == 0 {
+func (d *deadlines) first() (id Flow, at time.Duration, ok bool) {
+	if len(d.heap) == 0 {
 		return 0, 0, false
 	}
-	return a.heap[0].flow, a.heap[0].at, true
+	return d.heap[0].flow, d.heap[0].at, true
 }
 
-func (a *deadlines) set(id Flow, at time.Duration) {
-	for len(a.places) <= int(id) {
-		a.places = append(a.places, 0)
+func (d *deadlines) set(id Flow, at time.Duration) {
+	for len(d.places) <= int(id) {
+		d.places = append(d.places, 0)
 	}
-	if a.places[id] == 0 {
-		a.heap = append(a.heap, deadline{flow: id})
-		a.places[id] = int32(len(a.heap))
+	if d.places[id] == 0 {
+		d.heap = append(d.heap, deadline{flow: id})
+		d.places[id] = int32(len(d.heap))
 	}
-	place := int(a.places[id]) - 1
-	a.heap[place].at = at
-	heap.Fix(a, place)
+	place := int(d.places[id]) - 1
+	d.heap[place].at = at
+	heap.Fix(d, place)
 }
 
-func (a *deadlines) remove(id Flow) {
-	if len(a.places) <= int(id) || a.places[id] == 0 {
+func (d *deadlines) remove(id Flow) {
+	if len(d.places) <= int(id) || d.places[id] == 0 {
 		return
 	}
-	place, last := int(a.places[id])-1, len(a.heap)-1
-	a.Swap(place, last)
-	a.heap, a.places[id] = a.heap[:last], 0
+	place, last := int(d.places[id])-1, len(d.heap)-1
+	d.Swap(place, last)
+	d.heap, d.places[id] = d.heap[:last], 0
 	if place < last {
-		heap.Fix(a, place)
+		heap.Fix(d, place)
 	}
 }
 
-func (a *deadlines) Len() int           { return len(a.heap) }
-func (a *deadlines) Less(i, j int) bool { return a.heap[i].at < a.heap[j].at }
-func (a *deadlines) Push(any)           { panic("use set") }
-func (a *deadlines) Pop() any           { panic("use remove") }
+func (d *deadlines) Len() int           { return len(d.heap) }
+func (d *deadlines) Less(i, j int) bool { return d.heap[i].at < d.heap[j].at }
+func (d *deadlines) Push(any)           { panic("use set") }
+func (d *deadlines) Pop() any           { panic("use remove") }
 
-func (a *deadlines) Swap(i, j int) {
-	a.heap[i], a.heap[j] = a.heap[j], a.heap[i]
-	a.places[a.heap[i].flow], a.places[a.heap[j].flow] = int32(i+1), int32(j+1)
+func (d *deadlines) Swap(i, j int) {
+	d.heap[i], d.heap[j] = d.heap[j], d.heap[i]
+	d.places[d.heap[i].flow], d.places[d.heap[j].flow] = int32(i+1), int32(j+1)
 }

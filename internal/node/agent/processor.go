@@ -200,7 +200,7 @@ func (a *agent) queue() (tasks []wire.Queued, err error) {
 	return tasks, err
 }
 
-// refreshNeighbours refreshes the neighbours in the satellite's state, at most once a
+// refreshNeighbours asks the hub for the satellite's neighbours, at most once a
 // slot. a.mu is held.
 func (a *agent) refreshNeighbours() {
 	switch a.setup.Scheduler {

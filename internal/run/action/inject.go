@@ -75,7 +75,7 @@ func (r *Inject) Tasks(c *topology.Constellation, at time.Duration) ([]record.Re
 	return tasks, nil
 }
 
-// rows takes a single task for a trace of one row.
+// rows returns the trace, or a single task as a trace of one row.
 func (r *Inject) rows(s *scenario.Scenario) ([]scenario.TraceRow, error) {
 	switch {
 	case r.Trace == "" && r.From == "":

@@ -39,6 +39,7 @@ func (s *simulation) readLinks(disturbed bool) {
 	}
 }
 
+// chooseRoutesOn makes new routes come from a snapshot, and tells the satellites their neighbours in it.
 func (s *simulation) chooseRoutesOn(snapshot *topology.Snapshot, disturbed bool) {
 	if s.network.update(snapshot, disturbed) {
 		for i := range s.satellites {
@@ -61,7 +62,7 @@ func (s *simulation) reroute(all bool) {
 	s.retryStalled()
 }
 
-// countLinks takes the GSLs from the contact plan.
+// countLinks counts the links that are up. The snapshot may be too old for the GSLs, so those come from the contact plan.
 func (s *simulation) countLinks() int {
 	links := s.network.fixedLinks
 	for i := range s.satellites {

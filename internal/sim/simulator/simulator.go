@@ -50,8 +50,8 @@ type simulation struct {
 	processing map[uint64]*job // the jobs in the satellites' queues and processors
 	placed     []*satellite    // those with payloads for peers that may be able to start
 
-	states   []phoenix.State // answers to queries, valid if statesAt holds now
-	statesAt []time.Duration
+	states   []phoenix.State // by satellite, its answer to queries
+	statesAt []time.Duration // the one instant for which each of those holds
 	answers  []phoenix.State
 	view     phoenix.View
 	askFunc  func([]phoenix.Node) []phoenix.State
