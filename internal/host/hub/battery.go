@@ -81,14 +81,3 @@ func (h *Hub) Battery(id topology.NodeID, at time.Duration) *record.Battery {
 	report.Node, report.Queue = agent.node.Name, b.tasks
 	return &report
 }
-
-// Batteries is Battery for all of the host's satellites.
-func (h *Hub) Batteries(at time.Duration) []record.Battery {
-	batteries := make([]record.Battery, 0, len(h.config.Nodes))
-	for _, id := range h.config.Nodes {
-		if battery := h.Battery(id, at); battery != nil {
-			batteries = append(batteries, *battery)
-		}
-	}
-	return batteries
-}

@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -99,7 +100,7 @@ func New(config Config) (*Hub, error) {
 			h.agents[id].battery = newBatteryTracker(h, id, power, charge)
 		}
 	}
-	h.work.Go(func() { h.accept(listener, topology.None) })
+	h.Serve(topology.None, listener)
 	h.work.Go(func() { h.switchToCubic(cubic) })
 	h.work.Go(func() {
 		// The first question would otherwise wait while the contact plan is worked out.
@@ -137,14 +138,10 @@ func listen(dir string) (control *net.UnixListener, cubic *net.UnixConn, err err
 	return control, cubic, nil
 }
 
-// ServeDevice takes the agent of a node from a listener on its device's cable,
-// and closes the listener with the hub.
-func (h *Hub) ServeDevice(node topology.NodeID, listener net.Listener) {
-	h.work.Go(func() { h.accept(listener, node) })
-}
-
-func (h *Hub) accept(listener net.Listener, device topology.NodeID) {
-	wire.Accept(h.ctx, listener, func(stream net.Conn) { h.serve(stream, device) })
+// Serve takes agents from a listener, which it closes with the hub. A listener on
+// a device's cable is for that node alone; topology.None admits any of the host's.
+func (h *Hub) Serve(device topology.NodeID, listener net.Listener) {
+	h.work.Go(func() { wire.Accept(h.ctx, listener, func(stream net.Conn) { h.serve(stream, device) }) })
 }
 
 // WaitReady returns once every agent listens in its node. Call it once.
@@ -156,28 +153,17 @@ func (h *Hub) WaitReady(ctx context.Context, progress func(done, total int)) err
 				return err
 			}
 		case <-ctx.Done():
-			missing := h.Missing()
+			missing := slices.DeleteFunc(slices.Clone(h.config.Nodes), func(id topology.NodeID) bool { return h.agents[id].conn.Load() != nil })
 			if len(missing) == 0 {
 				return context.Cause(ctx)
 			}
-			return fmt.Errorf("%d agents have not reported, %s among them: %w", len(missing), missing[0], context.Cause(ctx))
+			return fmt.Errorf("%d agents have not reported, %s among them: %w", len(missing), h.agents[missing[0]].node.Name, context.Cause(ctx))
 		}
 		if progress != nil {
 			progress(done+1, len(h.agents))
 		}
 	}
 	return nil
-}
-
-// Missing names the nodes whose agents are not ready.
-func (h *Hub) Missing() []string {
-	var names []string
-	for _, id := range h.config.Nodes {
-		if h.agents[id].conn.Load() == nil {
-			names = append(names, h.agents[id].node.Name)
-		}
-	}
-	return names
 }
 
 // Publish has the mission centre, if it is on this host, send the first orbit
@@ -236,8 +222,7 @@ func (h *Hub) Stop(ctx context.Context) error {
 }
 
 // Close disconnects the agents, which makes them exit.
-func (h *Hub) Close() error {
+func (h *Hub) Close() {
 	h.close()
 	h.work.Wait()
-	return nil
 }

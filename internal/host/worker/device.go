@@ -34,7 +34,7 @@ func (l *local) attachDevice(ctx context.Context, id topology.NodeID) error {
 	if err != nil {
 		return fmt.Errorf("listen for the device on %s: %w", cable, err)
 	}
-	l.hub.ServeDevice(id, listener)
+	l.hub.Serve(id, listener)
 	return nil
 }
 

@@ -72,7 +72,9 @@ func (l *local) sampleBatteries(ctx context.Context, now clock.Clock) {
 }
 
 func (l *local) reportBatteries(at time.Duration) {
-	for _, battery := range l.hub.Batteries(at) {
-		l.out.sample(battery)
+	for _, id := range l.mine {
+		if battery := l.hub.Battery(id, at); battery != nil {
+			l.out.sample(*battery)
+		}
 	}
 }

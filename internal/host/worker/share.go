@@ -54,7 +54,7 @@ func (s *share) has(id topology.NodeID) bool { return s.owner(id) == s.plan.Self
 
 func (s *share) touches(key topology.LinkKey) bool { return s.has(key.A) || s.has(key.B) }
 
-func (s *share) name(id topology.NodeID) string { return s.constellation.Nodes[id].Name }
+func (s *share) name(id topology.NodeID) string { return s.constellation.Name(id) }
 
 // routed reports whether the routes are ours to write.
 func (s *share) routed() bool { return s.plan.Scenario.Routing != scenario.RoutingNone }

@@ -41,13 +41,11 @@ func (s *switchLog) read() map[topology.LinkKey]uint32 {
 }
 
 func (l *local) Tunnels(ctx context.Context, peer int) ([]TunnelCount, error) {
-	_, leave, err := l.enter(ctx)
-	if err != nil {
-		return nil, err
-	}
-	defer leave()
+	return answer(ctx, l, func(context.Context) ([]TunnelCount, error) { return l.countTunnels(peer) })
+}
+
+func (l *local) countTunnels(peer int) (counts []TunnelCount, err error) {
 	before := l.fabric.switches.read()
-	var counts []TunnelCount
 	frames := map[topology.NodeID]map[*linkshaper.Link]linkshaper.Frames{}
 	for _, link := range l.fabric.current.Load().Links {
 		here, there := link.A, link.B

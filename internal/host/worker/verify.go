@@ -67,12 +67,9 @@ func (t trip) chance() float64 {
 	return chance
 }
 
-func (l *local) Verify(ctx context.Context) error {
-	ctx, leave, err := l.enter(ctx)
-	if err != nil {
-		return err
-	}
-	defer leave()
+func (l *local) Verify(ctx context.Context) error { return l.call(ctx, l.verify) }
+
+func (l *local) verify(ctx context.Context) error {
 	// Echoes mostly wait for the links' delay, which the read-back fills.
 	group, both := errgroup.WithContext(ctx)
 	group.Go(func() error {

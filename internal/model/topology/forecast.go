@@ -112,18 +112,3 @@ func extend(spans []Span, next Span) []Span {
 	}
 	return append(spans, next)
 }
-
-// InSight yields each satellite with each station that sees it at a time,
-// without the cost of a snapshot.
-func (c *Constellation) InSight(at time.Duration) iter.Seq2[NodeID, NodeID] {
-	return func(yield func(satellite, station NodeID) bool) {
-		p, tick := c.plan.pageAt(at)
-		for satellite := range NodeID(c.Satellites) {
-			for _, pass := range p.of(satellite) {
-				if pass.visible.has(tick) && !yield(satellite, pass.station) {
-					return
-				}
-			}
-		}
-	}
-}

@@ -109,18 +109,15 @@ func TestForecastsAgreeWithSnapshots(t *testing.T) {
 			views = append(views, c.InView(satellite, from, to))
 		}
 		for at := from; at < to; at += 700 * time.Millisecond {
-			foreseen, seen := map[topology.NodeID]topology.NodeID{}, map[topology.NodeID]bool{}
-			for satellite := range c.InSight(at) {
-				seen[satellite] = true
-			}
+			foreseen, undisturbed := map[topology.NodeID]topology.NodeID{}, c.Snapshot(at, calm)
 			for satellite := range topology.NodeID(c.Satellites) {
 				for _, contact := range contacts[satellite] {
 					if contact.Start <= at && at < contact.End {
 						foreseen[satellite] = contact.Station
 					}
 				}
-				if within(views[satellite], at) != seen[satellite] {
-					t.Fatalf("%s at %s: InView and InSight differ on satellite %d", rule, at, satellite)
+				if within(views[satellite], at) != (len(undisturbed.Visible(satellite)) > 0) {
+					t.Fatalf("%s at %s: InView and Visible differ on satellite %d", rule, at, satellite)
 				}
 			}
 			linked := gsls(t, c.Snapshot(at, conditions))
