@@ -53,12 +53,12 @@ func ParseAddress(address string) (netip.AddrPort, error) {
 	return netip.AddrPortFrom(ip, uint16(port)), nil
 }
 
-// Serve answers requests until ctx ends, and closes the listener.
+// Serve answers requests until ctx ends, and closes the listener. An idle
+// connection stays open, since a script may keep one between actions that are far apart.
 func Serve(ctx context.Context, listener net.Listener, handler http.Handler) error {
 	server := &http.Server{
 		Handler:           handler,
 		ReadHeaderTimeout: time.Minute,
-		IdleTimeout:       time.Minute,
 		BaseContext:       func(net.Listener) context.Context { return ctx },
 	}
 	served := make(chan error, 1)

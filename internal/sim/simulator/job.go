@@ -1,6 +1,7 @@
 package simulator
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -13,8 +14,12 @@ import (
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
 
-// maxRetries is how often a task is placed anew after losing its peer.
-const maxRetries = 2
+const (
+	// maxRetries is how often a task is placed anew after losing its peer.
+	maxRetries = 2
+	// maxStall is how long a flow to a peer waits for a route, as an agent does.
+	maxStall = 10 * time.Second
+)
 
 type satellite struct {
 	id topology.NodeID
@@ -42,6 +47,7 @@ func (j *job) inDownlink() bool { return j.decision == record.Ground && !j.task.
 type attempt struct {
 	decision     record.Decision
 	transfer     record.Time
+	stalledAt    record.Time // since when its flow has had no route
 	computeStart record.Time
 	back         time.Duration // what the result takes to reach the source
 	hops         int32
@@ -149,12 +155,19 @@ func (s *simulation) arrive(t tcp.Transfer[*job], at time.Duration) {
 	s.sendWaiting(source, at)
 }
 
-// retryStalled gives up the flows that have no route. One to a destination that
-// the user chose waits for a route until its deadline.
-func (s *simulation) retryStalled() {
+// retryStalled gives up the flows that have long had no route, or all that have
+// none. One to a destination that the user chose waits until its deadline.
+func (s *simulation) retryStalled(all bool) {
 	for _, j := range s.network.remove(func(t tcp.Transfer[*job]) bool {
 		j := t.Payload
-		return t.Path == nil && !j.inDownlink() && (!j.task.Forced() || s.now > j.task.Deadline || s.network.snapshot.Down(topology.NodeID(j.task.Source)))
+		switch {
+		case t.Path != nil || j.inDownlink():
+			return false
+		case j.task.Forced():
+			return s.now > j.task.Deadline || s.network.snapshot.Down(topology.NodeID(j.task.Source))
+		}
+		j.stalledAt = cmp.Or(j.stalledAt, record.At(s.now))
+		return all || s.now-j.stalledAt.Value >= maxStall
 	}) {
 		source := &s.satellites[j.task.Source]
 		source.sending--

@@ -59,7 +59,7 @@ func (s *simulation) reroute(all bool) {
 			n.move(t.Flow, j, n.route(topology.NodeID(j.task.Source), j.to))
 		}
 	}
-	s.retryStalled()
+	s.retryStalled(all)
 }
 
 // countLinks counts the links that are up. The snapshot may be too old for the GSLs, so those come from the contact plan.

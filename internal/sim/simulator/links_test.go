@@ -144,3 +144,23 @@ ground_stations: {antennas: 1, min_elevation: 5, handover: nearest, sites: [{nam
 		}
 	}
 }
+
+func TestAFlowToAPeerRidesOutAShortOutage(t *testing.T) {
+	for outageS, retries := range map[int]int{9: 0, 12: 1} {
+		// oec keeps a satellite's first task, and sends its second next door.
+		sim := prepare(t, shell+`
+scheduler: oec
+events:
+  - {at: 0s, action: inject, from: sat-0-0}
+  - {at: 0s, action: inject, from: sat-0-0, size: 434.4MB}
+`)
+		sim.c.Class(topology.ISL).Model = slices.Concat(scripted{1, 1}, make(scripted, outageS), scripted{1})
+		task := finish(t.Context(), t, sim, func(time.Duration) {}).injected(1)
+		if task.Retries != retries || task.Status != record.OnTime {
+			t.Errorf("after %d s: %+v", outageS, task)
+		}
+		if retries == 0 {
+			expectSeconds(t, "with the outage", task.Transfer, float64(3+outageS))
+		}
+	}
+}

@@ -7,6 +7,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/model/routing"
 	"github.com/phoenix-testbed/testbed/internal/model/tcp"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/units"
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
@@ -164,7 +165,7 @@ func (n *network) send(j *job, at time.Duration, path *tcp.Path) tcp.Flow {
 // move puts a flow on another path, or with nil holds it.
 func (n *network) move(flow tcp.Flow, j *job, path *tcp.Path) {
 	if n.flows.Reroute(flow, path); path != nil {
-		j.hops = int32(len(path.Hops))
+		j.hops, j.stalledAt = int32(len(path.Hops)), record.Time{}
 	}
 }
 
