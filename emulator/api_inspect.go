@@ -142,7 +142,7 @@ func (r *Run) Links() []Link {
 	links := make([]Link, len(up))
 	for i, link := range up {
 		links[i] = Link{
-			A: nodes[link.A].Name, B: nodes[link.B].Name, Kind: LinkKind(fmt.Sprint(link.Kind)),
+			A: nodes[link.A].Name, B: nodes[link.B].Name, Kind: LinkKind(link.Kind.String()),
 			DistanceKm: ifKnown(link.DistanceKm, link.DistanceKm > 0),
 			AB:         publicDirection(link.From(link.A)), BA: publicDirection(link.From(link.B)),
 		}

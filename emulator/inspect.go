@@ -91,7 +91,7 @@ func (r *Run) modelNode(snapshot *topology.Snapshot, node topology.Node) action.
 	for _, link := range snapshot.LinksOf(node.ID) {
 		shape := link.From(node.ID)
 		answer.Neighbors = append(answer.Neighbors, action.Neighbor{
-			Name: r.constellation.Name(link.Other(node.ID)), Kind: string(link.Kind),
+			Name: r.constellation.Name(link.Other(node.ID)), Kind: link.Kind.String(),
 			DistanceKm: link.DistanceKm, DelayMs: record.Milliseconds(shape.Delay), RateBps: shape.Rate,
 		})
 	}

@@ -81,12 +81,12 @@ type topologyNode struct {
 }
 
 type topologyLink struct {
-	A          string            `json:"a"`
-	B          string            `json:"b"`
-	Kind       topology.LinkKind `json:"kind"`
-	DistanceKm float64           `json:"distance_km"`
-	DelayMs    float64           `json:"delay_ms"`
-	RateBps    int64             `json:"rate_bps"`
+	A          string  `json:"a"`
+	B          string  `json:"b"`
+	Kind       string  `json:"kind"`
+	DistanceKm float64 `json:"distance_km"`
+	DelayMs    float64 `json:"delay_ms"`
+	RateBps    int64   `json:"rate_bps"`
 }
 
 func listTopology(s *topology.Snapshot) topologyListing {
@@ -109,7 +109,7 @@ func listTopology(s *topology.Snapshot) topologyListing {
 	}
 	for i, link := range s.Links {
 		listing.Links[i] = topologyLink{
-			A: nodes[link.A].Name, B: nodes[link.B].Name, Kind: link.Kind, DistanceKm: link.DistanceKm,
+			A: nodes[link.A].Name, B: nodes[link.B].Name, Kind: link.Kind.String(), DistanceKm: link.DistanceKm,
 			DelayMs: float64(link.AB.Delay) / float64(time.Millisecond), RateBps: int64(link.AB.Rate),
 		}
 	}

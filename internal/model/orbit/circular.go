@@ -34,3 +34,10 @@ func (c *Circular) At(sinceEpoch time.Duration) (State, error) {
 		Velocity: ahead.Scale(c.angleRate).Add(drift).Scale(c.radiusKm),
 	}, nil
 }
+
+// Position never fails.
+func (c *Circular) Position(sinceEpoch time.Duration) (Vector, error) {
+	seconds := float64(sinceEpoch) * 1e-9
+	up, _ := orbitAxes(c.angle0+c.angleRate*seconds, c.node0+c.nodeRate*seconds, c.sinI, c.cosI)
+	return up.Scale(c.radiusKm), nil
+}

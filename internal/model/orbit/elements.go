@@ -55,4 +55,6 @@ type State struct {
 // elements. It is safe for concurrent use.
 type Propagator interface {
 	At(sinceEpoch time.Duration) (State, error)
+	// Position is At without the velocity, which most callers do not need.
+	Position(sinceEpoch time.Duration) (Vector, error)
 }

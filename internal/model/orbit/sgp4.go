@@ -177,6 +177,12 @@ func (s *SGP4) secular(t float64) (mean, error) {
 	}, nil
 }
 
+// Position implements Propagator.
+func (s *SGP4) Position(sinceEpoch time.Duration) (Vector, error) {
+	state, err := s.At(sinceEpoch)
+	return state.Position, err
+}
+
 // At returns the state, or ErrDecayed once drag has ended the orbit.
 func (s *SGP4) At(sinceEpoch time.Duration) (State, error) {
 	el, err := s.secular(sinceEpoch.Minutes())

@@ -104,7 +104,7 @@ func (g *graph) load(s *topology.Snapshot) {
 		}
 		ab, ba := newEdge(forth, growth, link.A), newEdge(back, growth, link.B)
 		switch {
-		case c.ClassOf(link.LinkKey).LastResort:
+		case c.Classes[link.Kind].LastResort:
 			ab.label += penalty
 			ba.label += penalty
 		case link.A < g.ground && c.Nodes[link.B].Forwarding != topology.ForwardsAll:

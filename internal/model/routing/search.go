@@ -38,6 +38,8 @@ func (s *search) run(source, destination topology.NodeID) {
 	}
 	if !s.resumable || s.settled[0] != destination {
 		s.begin(destination)
+	} else if s.state[source]&final != 0 {
+		return
 	}
 	labels, states, lead := s.labels, s.state, s.lead(destination)
 	priority := func(id topology.NodeID) label {
@@ -48,7 +50,9 @@ func (s *search) run(source, destination topology.NodeID) {
 	waiting := s.queue
 	s.queue, s.resumable = s.queue[:0], source != topology.None
 	for _, queued := range waiting {
-		s.queue.push(priority(queued.node()))
+		if states[queued.node()]&final == 0 {
+			s.queue.push(priority(queued.node()))
+		}
 	}
 
 	for len(s.queue) > 0 && (source == topology.None || states[source]&final == 0) {

@@ -51,7 +51,7 @@ type Constellation struct {
 	Satellites, Stations int // counts
 	Planes               [][]NodeID
 	Center               NodeID
-	// Classes holds the rules for each kind of link. A test may replace a model or a source before first use.
+	// Classes holds the rules for links, by LinkKind. A test may replace a model or a source before first use.
 	Classes []*LinkClass
 	// Warnings names the satellites whose orbits end before the scenario does.
 	Warnings []string
@@ -223,14 +223,9 @@ func (c *Constellation) Sample(share float64, seed int64) []NodeID {
 	return drawn
 }
 
-func (c *Constellation) state(satellite NodeID, at time.Duration) (orbit.State, error) {
-	b := &c.bodies[satellite]
-	return b.propagator.At(b.age + at)
-}
-
 func (c *Constellation) inertial(satellite NodeID, at time.Duration) (orbit.Vector, error) {
-	state, err := c.state(satellite, at)
-	return state.Position, err
+	b := &c.bodies[satellite]
+	return b.propagator.Position(b.age + at)
 }
 
 func (c *Constellation) rotation(at time.Duration) orbit.Rotation {

@@ -65,15 +65,18 @@ func nodeTraits(s *scenario.Scenario) map[NodeKind]Traits {
 // NodeKinds lists the kinds of node, also those that the scenario has none of.
 func (c *Constellation) NodeKinds() []NodeKind { return slices.Sorted(maps.Keys(c.traits)) }
 
-// LinkKind names a LinkClass.
-type LinkKind string
+// LinkKind is an index into Constellation.Classes. It is no string, so that
+// the collector need not scan a snapshot's links.
+type LinkKind uint8
 
 // The kinds of link.
 const (
-	ISL    LinkKind = "isl"
-	GSL    LinkKind = "gsl"
-	Ground LinkKind = "ground"
+	ISL LinkKind = iota
+	GSL
+	Ground
 )
+
+func (k LinkKind) String() string { return [...]string{ISL: "isl", GSL: "gsl", Ground: "ground"}[k] }
 
 // LinkClass holds the rules for the links between two kinds of node.
 type LinkClass struct {
@@ -98,11 +101,6 @@ func (c *Constellation) linkClasses() []*LinkClass {
 	}
 }
 
-// Class returns the rules for a kind of link.
-func (c *Constellation) Class(kind LinkKind) *LinkClass {
-	return c.Classes[slices.IndexFunc(c.Classes, func(class *LinkClass) bool { return class.Kind == kind })]
-}
-
 // ClassOf returns the rules for a link, or nil if its ends are of kinds that are never linked.
 func (c *Constellation) ClassOf(key LinkKey) *LinkClass {
 	for _, class := range c.Classes {
@@ -115,7 +113,7 @@ func (c *Constellation) ClassOf(key LinkKey) *LinkClass {
 
 // PeakRate returns the highest rate of an undisturbed link of a kind, with the payload scale applied.
 func (c *Constellation) PeakRate(kind LinkKind) units.Rate {
-	return c.Scenario.ScaleRate(c.Class(kind).Model.PeakRate())
+	return c.Scenario.ScaleRate(c.Classes[kind].Model.PeakRate())
 }
 
 // PeakRateAt returns the highest PeakRate among the kinds of link that a kind of node has.

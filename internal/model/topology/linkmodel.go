@@ -10,21 +10,14 @@ import (
 
 // LinkModel says what a kind of link does to packets. The emulator, the
 // simulator and the contact forecasts all ask it. It must be safe for
-// concurrent use, and its answer may depend only on the scenario and the argument.
+// concurrent use, and its answer may depend only on the scenario and the arguments.
 type LinkModel interface {
-	// State returns the direction from A to B and the one back, before the
-	// payload scale and the disturbances. A link that is up has rates above zero.
-	State(g Geometry) (ab, ba Shape, up bool)
-	// PeakRate returns a rate that State never exceeds.
+	// Fill sets both directions of a link, as they are before the payload scale and
+	// the disturbances. The link has only its key and length, and a and b are its ends,
+	// Earth-fixed. A link that is up has rates above zero.
+	Fill(link *Link, at time.Duration, a, b orbit.Vector) (up bool)
+	// PeakRate returns a rate that Fill never exceeds.
 	PeakRate() units.Rate
-}
-
-// Geometry is a link at an instant.
-type Geometry struct {
-	LinkKey
-	At                   time.Duration
-	PositionA, PositionB orbit.Vector // Earth-fixed
-	DistanceKm           float64      // 0 if an end has no location
 }
 
 // radio has a constant rate and loss, and the delay of a straight line.
@@ -36,10 +29,11 @@ type radio struct {
 
 func (r *radio) PeakRate() units.Rate { return r.rate }
 
-func (r *radio) State(g Geometry) (ab, ba Shape, up bool) {
-	delay := time.Duration(g.DistanceKm/r.c.Scenario.PropagationKmPerS*float64(time.Second) + 0.5)
-	shape := Shape{Rate: r.rate, Delay: delay, Loss: r.loss}
-	return shape, shape, true
+func (r *radio) Fill(link *Link, _ time.Duration, _, _ orbit.Vector) bool {
+	delay := time.Duration(link.DistanceKm/r.c.Scenario.PropagationKmPerS*float64(time.Second) + 0.5)
+	link.AB.Rate, link.AB.Delay, link.AB.Loss = r.rate, delay, r.loss
+	link.BA.Rate, link.BA.Delay, link.BA.Loss = r.rate, delay, r.loss
+	return true
 }
 
 // clearanceKm is the layer of air that a laser link cannot cross.
@@ -48,30 +42,34 @@ const clearanceKm = 80
 // laser is a radio that needs a line of sight, and between planes a low enough latitude.
 type laser struct{ radio }
 
-func (l *laser) State(g Geometry) (ab, ba Shape, up bool) {
+func (l *laser) Fill(link *Link, at time.Duration, a, b orbit.Vector) bool {
 	spec := &l.c.Scenario.Links.ISL
-	ab, ba, _ = l.radio.State(g)
-	up = spec.ThroughEarth || orbit.Clears(g.PositionA, g.PositionB, clearanceKm)
-	if up && spec.MaxLatitudeDeg < 90 && l.c.Nodes[g.A].Plane != l.c.Nodes[g.B].Plane {
-		up = max(math.Abs(orbit.GeodeticOf(g.PositionA).LatDeg), math.Abs(orbit.GeodeticOf(g.PositionB).LatDeg)) <= spec.MaxLatitudeDeg
+	up := l.radio.Fill(link, at, a, b) && (spec.ThroughEarth || orbit.Clears(a, b, clearanceKm))
+	if up && spec.MaxLatitudeDeg < 90 && l.c.Nodes[link.A].Plane != l.c.Nodes[link.B].Plane {
+		return max(math.Abs(orbit.GeodeticOf(a).LatDeg), math.Abs(orbit.GeodeticOf(b).LatDeg)) <= spec.MaxLatitudeDeg
 	}
-	return ab, ba, up
+	return up
 }
 
 // fibre never changes.
 type fibre Shape
 
-func (f fibre) PeakRate() units.Rate                   { return f.Rate }
-func (f fibre) State(Geometry) (ab, ba Shape, up bool) { return Shape(f), Shape(f), true }
+func (f fibre) PeakRate() units.Rate { return f.Rate }
+
+func (f fibre) Fill(link *Link, _ time.Duration, _, _ orbit.Vector) bool {
+	link.AB, link.BA = Shape(f), Shape(f)
+	return true
+}
 
 // evaluate is the one way from a class's model to a Link: it adds the payload
-// scale and the disturbances. The link's key must be set, and its ends are at a and b.
+// scale and the disturbances. The link must have only its key, and its ends are at a and b,
+// which are zero for a node without a location.
 func (c *Constellation) evaluate(link *Link, class *LinkClass, at time.Duration, a, b orbit.Vector, conditions *Conditions) (up bool) {
-	link.Kind, link.DistanceKm = class.Kind, 0
-	if c.Nodes[link.A].Location != Nowhere && c.Nodes[link.B].Location != Nowhere {
+	link.Kind = class.Kind
+	if a != (orbit.Vector{}) && b != (orbit.Vector{}) {
 		link.DistanceKm = a.Distance(b)
 	}
-	link.AB, link.BA, up = class.Model.State(Geometry{link.LinkKey, at, a, b, link.DistanceKm})
+	up = class.Model.Fill(link, at, a, b)
 	if len(conditions.overrides) > 0 {
 		conditions.overrides[Direction{link.A, link.B}].apply(&link.AB)
 		conditions.overrides[Direction{link.B, link.A}].apply(&link.BA)

@@ -18,7 +18,7 @@ type LinkReader struct {
 	// What has been worked out since the last Seek bears its number.
 	seeks int
 	nodes []readNode  // by NodeID
-	pairs [][]LinkKey // by class
+	pairs [][]LinkKey // by LinkKind
 }
 
 type readNode struct {
@@ -31,7 +31,8 @@ type readNode struct {
 
 type readLink struct {
 	Link
-	up, paired bool
+	works           bool // by its model and the conditions
+	checked, paired bool // by its source too
 }
 
 // NewLinkReader returns a reader that needs a Seek before its first use.
@@ -45,38 +46,54 @@ func (r *LinkReader) Seek(at time.Duration, conditions Conditions) {
 	clear(r.pairs)
 }
 
-// Shape returns one direction of a link. The link is up only if its ends are
-// paired by its class's source, and its model and the conditions let it work.
-func (r *LinkReader) Shape(from, to NodeID) (shape Shape, paired, works bool) {
+// Shape returns one direction of a link, until the next call, and whether the link is up.
+func (r *LinkReader) Shape(from, to NodeID) (*Shape, bool) {
+	link, shape := r.link(from, to)
+	if !link.checked {
+		link.checked, link.paired = true, link.works && r.paired(link.LinkKey, r.c.Classes[link.Kind])
+	}
+	return shape, link.paired
+}
+
+// ShapeIfPaired is Shape for a caller that knows the two nodes to point at each other.
+func (r *LinkReader) ShapeIfPaired(from, to NodeID) (*Shape, bool) {
+	link, shape := r.link(from, to)
+	return shape, link.works
+}
+
+func (r *LinkReader) link(from, to NodeID) (*readLink, *Shape) {
 	key := Key(from, to)
-	a := r.node(key.A)
-	index := 0
+	a, index := r.node(key.A), 0
 	for index < len(a.links) && a.links[index].B != key.B {
 		index++
 	}
 	if index == len(a.links) {
-		a.links = append(a.links, readLink{Link: Link{LinkKey: key}})
-		r.read(&a.links[index], a, r.node(key.B))
+		a.links = append(a.links, readLink{})
+		link, b := &a.links[index], r.node(key.B)
+		link.LinkKey = key
+		link.works = !a.lost && !b.lost && r.c.evaluate(&link.Link, r.c.ClassOf(key), r.at, a.position, b.position, &r.conditions)
 	}
 	link := &a.links[index]
-	return link.From(from), link.paired, link.up
+	if from == key.A {
+		return link, &link.AB
+	}
+	return link, &link.BA
 }
 
-func (r *LinkReader) read(link *readLink, a, b *readNode) {
-	class := r.c.ClassOf(link.LinkKey)
-	index := slices.Index(r.c.Classes, class)
-	if r.pairs[index] == nil {
-		r.pairs[index] = class.Source.Pairs(r.at, r.conditions)
+func (r *LinkReader) paired(key LinkKey, class *LinkClass) bool {
+	if r.pairs[class.Kind] == nil {
+		r.pairs[class.Kind] = class.Source.Pairs(r.at, r.conditions)
 	}
-	pairs := r.pairs[index]
+	pairs, hint := r.pairs[class.Kind], &r.nodes[key.A].firstPair
 	// Most sources seldom change, so a node's pairs tend to begin where they did.
-	if i := a.firstPair; i >= len(pairs) || pairs[i].A != link.A || pairs[i].B > link.B {
-		a.firstPair, _ = slices.BinarySearchFunc(pairs, LinkKey{A: link.A}, LinkKey.Compare)
+	if *hint >= len(pairs) || pairs[*hint].A != key.A || pairs[*hint].B > key.B {
+		*hint, _ = slices.BinarySearchFunc(pairs, LinkKey{A: key.A}, LinkKey.Compare)
 	}
-	for i := a.firstPair; i < len(pairs) && pairs[i].A == link.A; i++ {
-		link.paired = link.paired || pairs[i].B == link.B
+	i := *hint
+	for i < len(pairs) && pairs[i].Compare(key) < 0 {
+		i++
 	}
-	link.up = !a.lost && !b.lost && r.c.evaluate(&link.Link, class, r.at, a.position, b.position, &r.conditions)
+	return i < len(pairs) && pairs[i] == key
 }
 
 func (r *LinkReader) node(id NodeID) *readNode {

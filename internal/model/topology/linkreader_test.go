@@ -23,8 +23,8 @@ func TestAReaderAgreesWithSnapshots(t *testing.T) {
 			for _, i := range random.Perm(len(keys)) {
 				from, to := keys[i].B, keys[i].A
 				link, up := snapshot.Link(from, to)
-				if shape, paired, works := reader.Shape(from, to); up != (paired && works) || up && shape != link.From(from) {
-					t.Fatalf("%s, %v at %s: read %v, %v, %v; the snapshot has %v, %v", set, keys[i], at, shape, paired, works, link, up)
+				if shape, readUp := reader.Shape(from, to); up != readUp || up && *shape != link.From(from) {
+					t.Fatalf("%s, %v at %s: read %v, %v; the snapshot has %v, %v", set, keys[i], at, shape, readUp, link, up)
 				}
 			}
 		}

@@ -40,7 +40,7 @@ func (s *Snapshot) place() {
 	c := s.Constellation
 	rotation, sun := c.rotation(s.At), c.sun(s.At)
 	for id := range NodeID(c.Satellites) {
-		state, err := c.state(id, s.At)
+		state, err := c.bodies[id].propagator.At(c.bodies[id].age + s.At)
 		if err != nil {
 			s.Lost = append(s.Lost, id)
 			continue
@@ -59,29 +59,45 @@ func (s *Snapshot) place() {
 	}
 }
 
-// connect merges the pairs of all classes in order, and keeps those whose link is up.
+// connect keeps the pairs of all classes whose link is up, in order.
 func (s *Snapshot) connect() {
 	c := s.Constellation
 	pairs, count := make([][]LinkKey, len(c.Classes)), 0
-	for i, class := range c.Classes {
-		pairs[i] = class.Source.Pairs(s.At, s.Conditions)
-		count += len(pairs[i])
+	for kind, class := range c.Classes {
+		pairs[kind] = class.Source.Pairs(s.At, s.Conditions)
+		count += len(pairs[kind])
 	}
 	links, up := make([]Link, count), 0
-	for range count {
-		next := -1
-		for i, keys := range pairs {
-			if len(keys) > 0 && (next < 0 || keys[0].Compare(pairs[next][0]) < 0) {
-				next = i
+	for count > 0 {
+		kind, run := leadingRun(pairs)
+		for _, key := range run {
+			link := &links[up]
+			link.LinkKey = key
+			if !s.lost(key.A) && !s.lost(key.B) && c.evaluate(link, c.Classes[kind], s.At, s.Positions[key.A], s.Positions[key.B], &s.Conditions) {
+				up++
+			} else {
+				*link = Link{}
 			}
 		}
-		link := &links[up]
-		link.LinkKey, pairs[next] = pairs[next][0], pairs[next][1:]
-		if !s.lost(link.A) && !s.lost(link.B) && c.evaluate(link, c.Classes[next], s.At, s.Positions[link.A], s.Positions[link.B], &s.Conditions) {
-			up++
-		}
+		pairs[kind], count = pairs[kind][len(run):], count-len(run)
 	}
 	s.Links = links[:up]
+}
+
+// leadingRun returns the keys of one sorted list that come before all those of the others.
+func leadingRun(lists [][]LinkKey) (index int, run []LinkKey) {
+	for i, keys := range lists {
+		if len(keys) > 0 && (len(run) == 0 || keys[0].Compare(run[0]) < 0) {
+			index, run = i, keys
+		}
+	}
+	for i, keys := range lists {
+		if len(keys) > 0 && i != index {
+			end, _ := slices.BinarySearchFunc(run, keys[0], LinkKey.Compare)
+			run = run[:end]
+		}
+	}
+	return index, run
 }
 
 // Down reports whether a node has failed or is lost.

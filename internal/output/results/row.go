@@ -1,6 +1,7 @@
 package results
 
 import (
+	"bytes"
 	"math"
 	"strconv"
 	"strings"
@@ -45,13 +46,10 @@ func (r row) fixed(value, unit int64) row {
 		r, value = append(r, '-'), -value
 	}
 	r = strconv.AppendInt(r, value/unit, 10)
-	if value %= unit; value != 0 {
-		r = append(r, '.')
-	}
-	for value != 0 {
-		unit /= 10
-		r = append(r, byte('0'+value/unit))
-		value %= unit
+	if fraction, point := value%unit, len(r); fraction != 0 {
+		// Adding the unit keeps the fraction's leading zeros, after a 1 that becomes the point.
+		r = bytes.TrimRight(strconv.AppendInt(r, unit+fraction, 10), "0")
+		r[point] = '.'
 	}
 	return append(r, ',')
 }

@@ -118,6 +118,6 @@ func (s sink) constellation(snapshot *topology.Snapshot) {
 		perNode(nodes[kind], string(kind))
 	}
 	for _, class := range snapshot.Constellation.Classes {
-		perLink(links[class.Kind], string(class.Kind))
+		perLink(links[class.Kind], class.Kind.String())
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/phoenix-testbed/testbed/internal/model/orbit"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/output/results"
 	"github.com/phoenix-testbed/testbed/internal/record"
@@ -23,9 +24,10 @@ type scripted []float64
 
 func (s scripted) PeakRate() units.Rate { return fullRate }
 
-func (s scripted) State(g topology.Geometry) (ab, ba topology.Shape, up bool) {
-	shape := topology.Shape{Rate: units.Rate(float64(fullRate) * s[min(int(g.At/time.Second), len(s)-1)])}
-	return shape, shape, shape.Rate > 0
+func (s scripted) Fill(link *topology.Link, at time.Duration, _, _ orbit.Vector) bool {
+	shape := topology.Shape{Rate: units.Rate(float64(fullRate) * s[min(int(at/time.Second), len(s)-1)])}
+	link.AB, link.BA = shape, shape
+	return shape.Rate > 0
 }
 
 func TestAFlowFollowsTheLinkModelInEverySlot(t *testing.T) {
@@ -42,7 +44,7 @@ func TestAFlowFollowsTheLinkModelInEverySlot(t *testing.T) {
 	} {
 		sim := prepare(t, shell+station+"scheduler: l2d2\nevents: [{at: 0s, action: inject, size: 434.4MB, "+c.inject+"}]")
 		// The 3 s of payload go as 1 + 0.5 + 0 + 0.25 + 1, and the last 0.25 at the full rate.
-		sim.c.Class(c.kind).Model = scripted{1, 0.5, 0, 0.25, 1}
+		sim.c.Classes[c.kind].Model = scripted{1, 0.5, 0, 0.25, 1}
 		expectSeconds(t, name, finish(t.Context(), t, sim, func(time.Duration) {}).injected(0).Transfer, 5.25)
 	}
 }
@@ -154,7 +156,7 @@ events:
   - {at: 0s, action: inject, from: sat-0-0}
   - {at: 0s, action: inject, from: sat-0-0, size: 434.4MB}
 `)
-		sim.c.Class(topology.ISL).Model = slices.Concat(scripted{1, 1}, make(scripted, outageS), scripted{1})
+		sim.c.Classes[topology.ISL].Model = slices.Concat(scripted{1, 1}, make(scripted, outageS), scripted{1})
 		task := finish(t.Context(), t, sim, func(time.Duration) {}).injected(1)
 		if task.Retries != retries || task.Status != record.OnTime {
 			t.Errorf("after %d s: %+v", outageS, task)

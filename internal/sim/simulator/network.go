@@ -134,7 +134,7 @@ func (n *network) follow(path *tcp.Path) (intact bool) {
 	intact = true
 	for i := range path.Hops {
 		hop := &path.Hops[i]
-		if shape, paired, works := n.links.Shape(topology.NodeID(hop.From), topology.NodeID(hop.To)); paired && works {
+		if shape, up := n.links.Shape(topology.NodeID(hop.From), topology.NodeID(hop.To)); up {
 			hop.Rate, hop.Delay = shape.Rate, shape.Delay
 		} else {
 			intact = false
@@ -147,7 +147,7 @@ func (n *network) follow(path *tcp.Path) (intact bool) {
 // pass returns the one hop from a satellite to the station of a contact, or nil
 // while that link does not work. The contact may have begun within this slot.
 func (n *network) pass(satellite, station topology.NodeID) *tcp.Path {
-	shape, _, works := n.links.Shape(satellite, station)
+	shape, works := n.links.ShapeIfPaired(satellite, station)
 	if !works {
 		return nil
 	}
