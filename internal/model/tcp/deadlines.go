@@ -1,12 +1,9 @@
 package tcp
 
-import (
-	"container/heap"
-	"time"
-)
+import "time"
 
-// deadlines holds the time at which each flow leaves its stage, and knows the earliest.
-// It goes through heap.Fix alone, since heap.Push and heap.Pop allocate.
+// deadlines holds one time for each of some flows, and knows the earliest.
+// container/heap would allocate for each push, and call through an interface.
 type deadlines struct {
 	heap   []deadline
 	places []int32 // by flow, its place in heap plus one; 0 if it has none
@@ -29,32 +26,36 @@ func (d *deadlines) set(id Flow, at time.Duration) {
 		d.places = append(d.places, 0)
 	}
 	if d.places[id] == 0 {
-		d.heap = append(d.heap, deadline{flow: id})
+		d.heap = append(d.heap, deadline{})
 		d.places[id] = int32(len(d.heap))
 	}
-	place := int(d.places[id]) - 1
-	d.heap[place].at = at
-	heap.Fix(d, place)
+	d.sift(int(d.places[id])-1, deadline{at, id})
 }
 
 func (d *deadlines) remove(id Flow) {
 	if len(d.places) <= int(id) || d.places[id] == 0 {
 		return
 	}
-	place, last := int(d.places[id])-1, len(d.heap)-1
-	d.Swap(place, last)
-	d.heap, d.places[id] = d.heap[:last], 0
-	if place < last {
-		heap.Fix(d, place)
+	place, last := int(d.places[id])-1, d.heap[len(d.heap)-1]
+	if d.heap, d.places[id] = d.heap[:len(d.heap)-1], 0; last.flow != id {
+		d.sift(place, last)
 	}
 }
 
-func (d *deadlines) Len() int           { return len(d.heap) }
-func (d *deadlines) Less(i, j int) bool { return d.heap[i].at < d.heap[j].at }
-func (d *deadlines) Push(any)           { panic("use set") }
-func (d *deadlines) Pop() any           { panic("use remove") }
-
-func (d *deadlines) Swap(i, j int) {
-	d.heap[i], d.heap[j] = d.heap[j], d.heap[i]
-	d.places[d.heap[i].flow], d.places[d.heap[j].flow] = int32(i+1), int32(j+1)
+// sift moves the gap at a place down or up to where an entry belongs, and fills it.
+func (d *deadlines) sift(gap int, entry deadline) {
+	fill := func(with deadline) { d.heap[gap], d.places[with.flow] = with, int32(gap+1) }
+	for child := 2*gap + 1; child < len(d.heap); gap, child = child, 2*child+1 {
+		if child+1 < len(d.heap) && d.heap[child+1].at < d.heap[child].at {
+			child++
+		}
+		if d.heap[child].at >= entry.at {
+			break
+		}
+		fill(d.heap[child])
+	}
+	for ; gap > 0 && entry.at < d.heap[(gap-1)/2].at; gap = (gap - 1) / 2 {
+		fill(d.heap[(gap-1)/2])
+	}
+	fill(entry)
 }

@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -26,15 +27,22 @@ type Snapshot struct {
 
 // Snapshot computes the constellation at a time. The zero Conditions disturb nothing.
 func (c *Constellation) Snapshot(at time.Duration, conditions Conditions) *Snapshot {
+	return c.SnapshotReusing(nil, at, conditions)
+}
+
+// SnapshotReusing is Snapshot in the memory of an old one that is no longer in use, if there is one.
+func (c *Constellation) SnapshotReusing(old *Snapshot, at time.Duration, conditions Conditions) *Snapshot {
+	old = cmp.Or(old, &Snapshot{})
 	s := &Snapshot{
-		Constellation: c, At: at, Conditions: conditions,
-		Positions: make([]orbit.Vector, len(c.Nodes)), velocities: make([]orbit.Vector, len(c.Nodes)),
-		sunlit: make([]bool, len(c.Nodes)),
+		Constellation: c, At: at, Conditions: conditions, Links: old.Links,
+		Positions: zeroed(old.Positions, len(c.Nodes)), velocities: zeroed(old.velocities, len(c.Nodes)), sunlit: zeroed(old.sunlit, len(c.Nodes)),
 	}
 	s.place()
 	s.connect()
 	return s
 }
+
+func zeroed[T any](buffer []T, length int) []T { return append(buffer[:0], make([]T, length)...) }
 
 func (s *Snapshot) place() {
 	c := s.Constellation
@@ -67,7 +75,7 @@ func (s *Snapshot) connect() {
 		pairs[kind] = class.Source.Pairs(s.At, s.Conditions)
 		count += len(pairs[kind])
 	}
-	links, up := make([]Link, count), 0
+	links, up := zeroed(s.Links, count), 0
 	for count > 0 {
 		kind, run := leadingRun(pairs)
 		for _, key := range run {

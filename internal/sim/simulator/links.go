@@ -22,17 +22,17 @@ func (s *simulation) readLinks(disturbed bool) {
 	}
 	switch {
 	case s.due(&s.nextRoutes, snapshotLife) || disturbed:
-		snapshot := s.ahead
+		old, snapshot := n.snapshot, s.ahead
 		if snapshot == nil || snapshot.At != s.now || disturbed {
-			snapshot = s.c.Snapshot(s.now, s.conditions)
+			snapshot = s.c.SnapshotReusing(snapshot, s.now, s.conditions)
 		}
 		s.chooseRoutesOn(snapshot, disturbed)
 		// If links come or go before the next snapshot is due, every slot until then takes one.
-		s.ahead = s.c.Snapshot(s.nextRoutes, s.conditions)
+		s.ahead = s.c.SnapshotReusing(old, s.nextRoutes, s.conditions)
 		transit, fixed := transitLinks(s.ahead)
 		s.steady = fixed == n.fixedLinks && slices.Equal(transit, n.transit)
 	case broken || !s.steady:
-		s.chooseRoutesOn(s.c.Snapshot(s.now, s.conditions), false)
+		s.chooseRoutesOn(s.c.SnapshotReusing(n.snapshot, s.now, s.conditions), false)
 	}
 	if broken || disturbed {
 		s.reroute(disturbed)
