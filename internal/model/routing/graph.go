@@ -104,6 +104,7 @@ func (g *graph) load(s *topology.Snapshot) {
 		}
 		ab, ba := newEdge(forth, growth, link.A), newEdge(back, growth, link.B)
 		switch {
+		case link.B < g.ground:
 		case c.Classes[link.Kind].LastResort:
 			ab.label += penalty
 			ba.label += penalty

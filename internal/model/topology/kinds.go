@@ -84,7 +84,7 @@ type LinkClass struct {
 	A, B   NodeKind // in the order of their nodes' IDs
 	Source LinkSource
 	Model  LinkModel
-	// LastResort makes a route cross as few of these links as it can, whatever their delay.
+	// LastResort makes a route cross as few of these links as it can, whatever their delay. It is not for ISLs.
 	LastResort bool
 }
 

@@ -1,7 +1,6 @@
 package results
 
 import (
-	"bytes"
 	"math"
 	"strconv"
 	"strings"
@@ -46,10 +45,13 @@ func (r row) fixed(value, unit int64) row {
 		r, value = append(r, '-'), -value
 	}
 	r = strconv.AppendInt(r, value/unit, 10)
-	if fraction, point := value%unit, len(r); fraction != 0 {
-		// Adding the unit keeps the fraction's leading zeros, after a 1 that becomes the point.
-		r = bytes.TrimRight(strconv.AppendInt(r, unit+fraction, 10), "0")
-		r[point] = '.'
+	if value %= unit; value != 0 {
+		r = append(r, '.')
+	}
+	for value != 0 {
+		unit /= 10
+		r = append(r, byte('0'+value/unit))
+		value %= unit
 	}
 	return append(r, ',')
 }

@@ -35,6 +35,7 @@ type Writer struct {
 	batteries []battery
 	scratch   row
 	streams   map[string]*stream // by file name
+	tasks     *stream            // the busiest of them
 }
 
 // battery is what the writer knows of one satellite.
@@ -68,7 +69,7 @@ func Create(dir string, sc *scenario.Scenario, run Run) (*Writer, error) {
 	w.summary = Summary{Format: Format, Version: version.String(), State: Running, Scenario: describeScenario(sc, w.batteries)}
 	w.SetRun(run)
 
-	w.create(tasksFile, tasksHeader)
+	w.tasks = w.create(tasksFile, tasksHeader)
 	w.create(eventsFile, "")
 	for name, series := range allSeries {
 		w.create(name, series.header)
@@ -84,14 +85,14 @@ func Create(dir string, sc *scenario.Scenario, run Run) (*Writer, error) {
 	return w, nil
 }
 
-func (w *Writer) create(name, header string) {
-	if w.err != nil {
-		return
+func (w *Writer) create(name, header string) (created *stream) {
+	if w.err == nil {
+		created, w.err = createStream(w.dir, name, header)
 	}
-	var created *stream
-	if created, w.err = createStream(w.dir, name, header); w.err == nil {
+	if created != nil {
 		w.streams[name] = created
 	}
+	return created
 }
 
 // sampleInterval gives a run a few hundred battery samples, a whole number of slots apart.
@@ -127,7 +128,7 @@ func (w *Writer) Task(task record.Task) error {
 	if !w.closed {
 		w.tally.add(task)
 	}
-	return w.write(tasksFile, w.scratch.task(task))
+	return w.write(w.tasks, w.scratch.task(task))
 }
 
 // Event adds a line to events.jsonl, and writes it through at once.
@@ -138,7 +139,7 @@ func (w *Writer) Event(event record.Event) error {
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if err := w.write(eventsFile, append(append(w.scratch, line...), '\n')); err != nil {
+	if err := w.write(w.streams[eventsFile], append(append(w.scratch, line...), '\n')); err != nil {
 		return err
 	}
 	return w.check(w.streams[eventsFile].Flush())
@@ -154,7 +155,7 @@ func (w *Writer) Add(samples ...record.Sample) error {
 		if state, ok := sample.(record.Battery); ok && !w.noteBattery(state) {
 			continue
 		}
-		if err := w.write(sample.File(), w.scratch.sample(sample)); err != nil {
+		if err := w.write(w.streams[sample.File()], w.scratch.sample(sample)); err != nil {
 			return err
 		}
 	}
@@ -216,7 +217,7 @@ func (w *Writer) Close(end End) (Summary, error) {
 	}
 	for _, b := range w.batteries {
 		if b.unsaved {
-			_ = w.write(b.last.File(), w.scratch.sample(b.last)) // kept in w.err
+			_ = w.write(w.streams[b.last.File()], w.scratch.sample(b.last)) // kept in w.err
 		}
 	}
 	_ = w.flush() // kept in w.err
@@ -255,7 +256,7 @@ func (w *Writer) check(err error) error {
 	return w.err
 }
 
-func (w *Writer) write(file string, line row) error {
+func (w *Writer) write(to *stream, line row) error {
 	w.scratch = line[:0]
 	if w.closed {
 		return cmp.Or(w.err, errClosed)
@@ -263,7 +264,7 @@ func (w *Writer) write(file string, line row) error {
 	if w.err != nil {
 		return w.err
 	}
-	_, err := w.streams[file].Write(line)
+	_, err := to.Write(line)
 	return w.check(err)
 }
 
