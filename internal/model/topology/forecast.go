@@ -12,7 +12,7 @@ import (
 type Span struct{ Start, End time.Duration }
 
 // Contact is a GSL of one satellite. Rate and Delay are those of the downlink,
-// at whichever end of the span is worse.
+// at whichever end of the span is worse. A pass that is down at an end is no contact.
 type Contact struct {
 	Span
 	Station NodeID
@@ -72,16 +72,19 @@ func (c *Constellation) ContactsUnder(conditions Conditions, satellite NodeID, f
 		last := c.downlink(satellite, contact.Station, contact.End, &conditions)
 		contact.Rate, contact.Delay = min(first.Rate, last.Rate), max(first.Delay, last.Delay)
 	}
-	return contacts
+	return slices.DeleteFunc(contacts, func(contact Contact) bool { return contact.Rate == 0 })
 }
 
+// downlink has no rate if the link is down.
 func (c *Constellation) downlink(satellite, station NodeID, at time.Duration, conditions *Conditions) Shape {
 	position, err := c.position(satellite, at, c.rotation(at))
 	if err != nil { // the orbit decays just as the contact ends
 		position = c.site(station).fixed
 	}
 	link := Link{LinkKey: LinkKey{satellite, station}}
-	c.evaluate(&link, c.ClassOf(link.LinkKey), at, position, c.site(station).fixed, conditions)
+	if !c.evaluate(&link, c.ClassOf(link.LinkKey), at, position, c.site(station).fixed, conditions) {
+		return Shape{}
+	}
 	return link.AB
 }
 
