@@ -77,7 +77,7 @@ linters:
           files: ["**/internal/satellite/**", "!$test"]
           deny: [*cli, *emulator, *sim, *host, *run, *output, *node, *model, *scenario]
         foundations:
-          files: ["**/internal/{clock,model/orbit,record,testenv,textfile,units,version}/**", "**/linkshaper/*.go", "**/phoenix/*.go", "!$test"]
+          files: ["**/internal/{clock,dockerapi,model/orbit,record,testenv,textfile,units,version}/**", "**/linkshaper/*.go", "**/phoenix/*.go", "!$test"]
           deny: [*cli, *emulator, *sim, *host, *run, *output, *node, *model, *scenario, *satellite]
 formatters:
   enable:

@@ -14,9 +14,9 @@ import (
 	"time"
 
 	dockercontainer "github.com/docker/docker/api/types/container"
+	"github.com/docker/docker/client"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/phoenix-testbed/testbed/internal/host/container"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/test/harness"
 )
@@ -106,7 +106,7 @@ func BenchmarkReadyDocker(b *testing.B) {
 // bareDocker creates and starts containers of busybox sleep with no network, six at a time.
 func bareDocker(b *testing.B, count int) float64 {
 	ctx := context.Background()
-	engine, err := container.Connect(ctx)
+	engine, err := client.NewClientWithOpts(client.FromEnv, client.WithAPIVersionNegotiation())
 	if err != nil {
 		b.Fatal(err)
 	}

@@ -6,10 +6,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
-	"github.com/docker/docker/client"
+	"github.com/phoenix-testbed/testbed/internal/dockerapi"
 )
 
 // pingTimeout is how long an engine whose socket exists may take to answer.
@@ -62,31 +61,25 @@ func dockerUsable(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return engine.Close()
+	engine.Close()
+	return nil
 }
 
 // Connect returns a client of this host's Docker engine, which has answered.
-func Connect(ctx context.Context) (*client.Client, error) {
-	engine, err := client.NewClientWithOpts(client.FromEnv, client.WithAPIVersionNegotiation())
-	if err != nil {
-		return nil, fmt.Errorf("the Docker settings in the environment are wrong: %w", err)
-	}
-	host := engine.DaemonHost()
-	if !strings.HasPrefix(host, "unix://") {
-		engine.Close()
-		return nil, fmt.Errorf("the Docker engine must be on this host, but DOCKER_HOST is %s; unset it", host)
+func Connect(ctx context.Context) (*dockerapi.Client, error) {
+	host := dockerapi.Host()
+	if _, local := dockerapi.Socket(host); !local {
+		return nil, fmt.Errorf("the Docker engine must be on this host, but %s is %s; unset it", dockerapi.HostVariable, host)
 	}
 	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
 	defer cancel()
-	ping, err := engine.Ping(ctx)
-	if err != nil {
-		engine.Close()
-		if client.IsErrConnectionFailed(err) {
-			return nil, fmt.Errorf("no Docker engine answers at %s; start it with `sudo systemctl start docker`", host)
-		}
+	engine, err := dockerapi.Dial(ctx, host)
+	switch {
+	case errors.Is(err, dockerapi.ErrUnreachable):
+		return nil, fmt.Errorf("no Docker engine answers at %s; start it with `sudo systemctl start docker`", host)
+	case err != nil:
 		return nil, fmt.Errorf("the Docker engine at %s does not answer: %w", host, err)
 	}
-	engine.NegotiateAPIVersionPing(ping)
 	return engine, nil
 }
 

@@ -4,7 +4,6 @@ package container
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -14,8 +13,6 @@ import (
 	"strings"
 	"testing"
 	"time"
-
-	"github.com/docker/docker/api/types/image"
 
 	"github.com/phoenix-testbed/testbed/internal/node/entry"
 	"github.com/phoenix-testbed/testbed/internal/node/execio"
@@ -77,7 +74,7 @@ func open(t testing.TB, name string) fixture {
 			t.Error(err)
 		}
 		if r, ok := f.Runtime.(*docker); ok {
-			_, _ = r.engine.ImageRemove(context.Background(), r.image, image.RemoveOptions{})
+			_ = exec.Command("docker", "rmi", r.image).Run()
 		}
 	})
 	return f
@@ -247,14 +244,14 @@ func TestNativeCommandLeavesDaemon(t *testing.T) {
 func TestImageIsCachedAndRunsAlone(t *testing.T) {
 	f := open(t, Docker)
 	r := f.Runtime.(*docker)
-	before, err := r.engine.ImageInspect(t.Context(), r.image)
+	before, err := r.engine.ImageID(t.Context(), r.image)
 	if err != nil {
 		t.Fatal(err)
 	}
 	tag, err := Image(t.Context(), r.engine)
-	after, _ := r.engine.ImageInspect(t.Context(), tag)
-	if err != nil || after.ID != before.ID {
-		t.Errorf("the same binary gave image %s, then %s: %v", before.ID, after.ID, err)
+	after, _ := r.engine.ImageID(t.Context(), tag)
+	if err != nil || after != before {
+		t.Errorf("the same binary gave image %s, then %s: %v", before, after, err)
 	}
 	out, err := exec.Command("docker", "run", "--rm", "--network", "none", tag, entry.Word, entry.JobIdentify).CombinedOutput()
 	if err != nil || !bytes.Contains(out, []byte(`"policies"`)) {

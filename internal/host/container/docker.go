@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"net/http"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -19,12 +20,10 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/containerd/errdefs"
-	"github.com/docker/docker/api/types/container"
 	mounttypes "github.com/docker/docker/api/types/mount"
-	"github.com/docker/docker/client"
 	"golang.org/x/sys/unix"
 
+	"github.com/phoenix-testbed/testbed/internal/dockerapi"
 	"github.com/phoenix-testbed/testbed/internal/node/entry"
 )
 
@@ -39,7 +38,7 @@ var notInContainerName = regexp.MustCompile(`[^a-zA-Z0-9_.-]`)
 
 type docker struct {
 	options   Options
-	engine    *client.Client
+	engine    *dockerapi.Client
 	program   string
 	libraries []string
 	tools     []Mount
@@ -60,7 +59,7 @@ func openDocker(ctx context.Context, options Options, program Program) (Runtime,
 		r.image, err = ensureImage(ctx, engine, program.Path, "", r.libraries)
 	}
 	if err == nil {
-		err = options.Dir.NoteEngine(engine.DaemonHost())
+		err = options.Dir.NoteEngine(engine.Host())
 	}
 	if err != nil {
 		engine.Close()
@@ -81,25 +80,25 @@ func (r *docker) Start(ctx context.Context, spec Spec) (_ Node, err error) {
 	// The engine finishes a request that its client abandons, so wait for the answer.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), requestTimeout)
 	defer cancel()
-	config, host := r.configure(spec)
-	id, err := r.create(ctx, spec, config, host)
+	config := r.configure(spec)
+	id, err := r.create(ctx, spec, config)
 	if err != nil {
 		return nil, err
 	}
 	n := &dockerNode{process: process{name: spec.Name, shared: r.options.Dir.Shared()}, runtime: r, id: id}
 	n.program, n.exec = config.Entrypoint, n.Exec
 	r.nodes.Store(id, n)
-	if err := r.engine.ContainerStart(ctx, id, container.StartOptions{}); err != nil {
+	if err := r.engine.StartContainer(ctx, id); err != nil {
 		return nil, err
 	}
-	state, err := r.engine.ContainerInspect(ctx, id)
+	state, err := r.engine.ContainerState(ctx, id)
 	if err != nil {
 		return nil, err
 	}
-	if !state.State.Running {
-		return nil, agentExitError(state.State.ExitCode, n.lastOutput(ctx))
+	if !state.Running {
+		return nil, agentExitError(state.ExitCode, n.lastOutput(ctx))
 	}
-	if n.pid = state.State.Pid; !inRun(n.pid, n.shared) {
+	if n.pid = state.Pid; !inRun(n.pid, n.shared) {
 		if output := n.lastOutput(ctx); len(output) > 0 {
 			return nil, fmt.Errorf("its agent ended at once: %s", bytes.TrimSpace(output))
 		}
@@ -108,7 +107,7 @@ func (r *docker) Start(ctx context.Context, spec Spec) (_ Node, err error) {
 	return n, nil
 }
 
-func (r *docker) create(ctx context.Context, spec Spec, config *container.Config, host *container.HostConfig) (string, error) {
+func (r *docker) create(ctx context.Context, spec Spec, config dockerapi.Container) (string, error) {
 	dir := r.options.Dir
 	name := "testbed-" + dir.ID + "-" + notInContainerName.ReplaceAllStringFunc(spec.Name, func(odd string) string {
 		return fmt.Sprintf("_%x", odd)
@@ -116,7 +115,7 @@ func (r *docker) create(ctx context.Context, spec Spec, config *container.Config
 	if err := dir.NoteCreating(name, config.Image); err != nil {
 		return "", err
 	}
-	created, err := r.engine.ContainerCreate(ctx, config, host, nil, nil, name)
+	created, err := r.engine.CreateContainer(ctx, name, config)
 	if err != nil && !refused(err) {
 		return "", err
 	}
@@ -124,7 +123,7 @@ func (r *docker) create(ctx context.Context, spec Spec, config *container.Config
 		return "", err
 	}
 	switch {
-	case errdefs.IsNotFound(err):
+	case dockerapi.IsNotFound(err):
 		return "", missingImage(config.Image)
 	case err != nil:
 		return "", err
@@ -136,7 +135,8 @@ func (r *docker) create(ctx context.Context, spec Spec, config *container.Config
 
 // refused reports whether err is the engine's answer. After any other error the request may still be carried out.
 func refused(err error) bool {
-	return errdefs.IsNotFound(err) || errdefs.IsInvalidArgument(err) || errdefs.IsPermissionDenied(err) || errdefs.IsInternal(err)
+	status := dockerapi.Status(err)
+	return status == http.StatusNotFound || status == http.StatusBadRequest || status == http.StatusForbidden || status == http.StatusInternalServerError
 }
 
 func checkImage(ctx context.Context, image string) error {
@@ -145,7 +145,7 @@ func checkImage(ctx context.Context, image string) error {
 		return err
 	}
 	defer engine.Close()
-	if _, err = engine.ImageInspect(ctx, image); errdefs.IsNotFound(err) {
+	if _, err = engine.ImageID(ctx, image); dockerapi.IsNotFound(err) {
 		return missingImage(image)
 	}
 	return err
@@ -156,9 +156,9 @@ func missingImage(image string) error {
 	return fmt.Errorf("the engine has no image %q; get it first with `docker pull`, `docker build` or `docker load`", image)
 }
 
-func (r *docker) configure(spec Spec) (*container.Config, *container.HostConfig) {
+func (r *docker) configure(spec Spec) dockerapi.Container {
 	dir := r.options.Dir
-	config := &container.Config{
+	config := dockerapi.Container{
 		Image:           r.image,
 		Hostname:        spec.hostname(),
 		User:            "0:0", // the owner of the agent's socket, whatever the image says
@@ -166,7 +166,7 @@ func (r *docker) configure(spec Spec) (*container.Config, *container.HostConfig)
 		Entrypoint:      []string{entry.ProgramPath},
 		Cmd:             spec.agentArgs(dir),
 		Labels:          dir.Labels(),
-		Healthcheck:     &container.HealthConfig{Test: []string{"NONE"}},
+		Healthcheck:     dockerapi.Healthcheck{Test: []string{"NONE"}},
 		NetworkDisabled: true,
 	}
 	config.Labels[nodeLabel] = spec.Name
@@ -192,26 +192,23 @@ func (r *docker) configure(spec Spec) (*container.Config, *container.HostConfig)
 		}
 	}
 
-	withInit := false // the agent has to be PID 1, whatever the engine's default
-	host := &container.HostConfig{
+	config.HostConfig = dockerapi.HostConfig{
 		NetworkMode: "none",
 		CapDrop:     []string{"ALL"},
 		CapAdd:      r.capabilityNames(spec),
 		SecurityOpt: []string{"no-new-privileges"},
-		Init:        &withInit,
-		Resources: container.Resources{
-			NanoCPUs:   int64(math.Round(spec.CPUs * 1e9)),
-			Memory:     int64(spec.Memory),
-			MemorySwap: int64(spec.Memory),
-		},
+		Init:        false, // the agent has to be PID 1, whatever the engine's default
+		NanoCPUs:    int64(math.Round(spec.CPUs * 1e9)),
+		Memory:      int64(spec.Memory),
+		MemorySwap:  int64(spec.Memory),
 	}
 	for _, m := range append(mounts, spec.mounts()...) {
 		bind := mounttypes.Mount{Type: mounttypes.TypeBind, Source: m.Source, Target: m.Target, ReadOnly: m.ReadOnly}
 		// Leave out what is mounted below a read-only source: older engines would leave it writable.
 		bind.BindOptions = &mounttypes.BindOptions{NonRecursive: m.ReadOnly}
-		host.Mounts = append(host.Mounts, bind)
+		config.HostConfig.Mounts = append(config.HostConfig.Mounts, bind)
 	}
-	return config, host
+	return config
 }
 
 func (r *docker) capabilityNames(spec Spec) []string {
@@ -232,18 +229,19 @@ func (r *docker) capabilityNames(spec Spec) []string {
 
 // explain adds the way out to an error that means that the engine is gone. It keeps nil.
 func (r *docker) explain(err error) error {
-	if client.IsErrConnectionFailed(err) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+	if errors.Is(err, dockerapi.ErrUnreachable) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return r.lost(err)
 	}
 	return err
 }
 
 func (r *docker) lost(cause error) error {
-	return fmt.Errorf("the Docker engine at %s went away (%w); start it again, then run `testbed down`", r.engine.DaemonHost(), cause)
+	return fmt.Errorf("the Docker engine at %s went away (%w); start it again, then run `testbed down`", r.engine.Host(), cause)
 }
 
 func (r *docker) Close(progress func(done, total int)) error {
 	r.stopWatching()
 	r.watcher.Wait()
-	return errors.Join(r.options.Dir.RemoveNodes(context.Background(), progress), r.engine.Close())
+	r.engine.Close()
+	return r.options.Dir.RemoveNodes(context.Background(), progress)
 }

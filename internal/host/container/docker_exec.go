@@ -3,21 +3,16 @@
 package container
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"crypto/rand"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"os"
 	"slices"
 	"time"
 
-	"github.com/docker/docker/api/types/container"
-	"github.com/docker/docker/pkg/stdcopy"
 	"golang.org/x/sys/unix"
 
 	"github.com/phoenix-testbed/testbed/internal/node/entry"
@@ -106,23 +101,15 @@ func sendStreams(listener *net.UnixListener, streams [3]*os.File) (pid int, err 
 // is an error from before the command had its streams.
 func (n *dockerNode) engineExec(ctx context.Context, args, env []string) (int, error) {
 	engine := n.runtime.engine
-	created, err := engine.ContainerExecCreate(ctx, n.id, container.ExecOptions{Cmd: args, Env: env, AttachStdout: true, AttachStderr: true})
+	id, output, err := engine.Exec(ctx, n.id, args, env, logBytes)
 	if err != nil {
 		return 0, n.runtime.explain(err)
 	}
-	stream, err := engine.ContainerExecAttach(ctx, created.ID, container.ExecAttachOptions{})
-	if err != nil {
-		return 0, n.runtime.explain(err)
-	}
-	defer stream.Close()
-	defer context.AfterFunc(ctx, stream.Close)()
-	var stderr bytes.Buffer
-	_, _ = stdcopy.StdCopy(&stderr, &stderr, io.LimitReader(stream.Reader, logBytes))
-	if err := errorOf(stderr.String()); err != nil {
+	if err := errorOf(string(output)); err != nil {
 		return 0, err
 	}
 	for pause := time.Millisecond; ; pause = min(2*pause, 200*time.Millisecond) {
-		state, err := engine.ContainerExecInspect(ctx, created.ID)
+		state, err := engine.ExecState(ctx, id)
 		if err != nil || !state.Running {
 			return state.ExitCode, n.runtime.explain(err)
 		}
@@ -135,19 +122,14 @@ func (n *dockerNode) Usage(ctx context.Context) (Usage, error) {
 	if n.ended.Load() {
 		return Usage{}, n.gone()
 	}
-	var stats container.StatsResponse
-	answer, err := n.runtime.engine.ContainerStatsOneShot(ctx, n.id)
-	if err == nil {
-		defer answer.Body.Close()
-		err = json.NewDecoder(answer.Body).Decode(&stats)
-	}
+	stats, err := n.runtime.engine.ContainerStats(ctx, n.id)
 	if err != nil {
 		return Usage{}, fmt.Errorf("read the resource use of %s: %w", n.name, n.runtime.explain(err))
 	}
-	memory := stats.MemoryStats
-	idleCache := cmp.Or(memory.Stats["total_inactive_file"], memory.Stats["inactive_file"])
+	memory := stats.Memory
+	idleCache := cmp.Or(memory.Details["total_inactive_file"], memory.Details["inactive_file"])
 	return Usage{
-		CPU:    time.Duration(stats.CPUStats.CPUUsage.TotalUsage),
-		Memory: units.Bytes(memory.Usage - min(idleCache, memory.Usage)),
+		CPU:    time.Duration(stats.CPU.Usage.Nanoseconds),
+		Memory: units.Bytes(memory.Bytes - min(idleCache, memory.Bytes)),
 	}, nil
 }

@@ -12,18 +12,14 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/containerd/errdefs"
-	"github.com/docker/docker/api/types/image"
-	"github.com/docker/docker/client"
-	"github.com/docker/docker/pkg/jsonmessage"
-
 	"github.com/phoenix-testbed/testbed/images"
+	"github.com/phoenix-testbed/testbed/internal/dockerapi"
 	"github.com/phoenix-testbed/testbed/internal/node/entry"
 )
 
 // Image makes sure that the engine has an image of the running binary, whose
 // entry point is the whole testbed command, and returns its tag.
-func Image(ctx context.Context, engine *client.Client) (string, error) {
+func Image(ctx context.Context, engine *dockerapi.Client) (string, error) {
 	self, err := os.Executable()
 	if err != nil {
 		return "", fmt.Errorf("find the running binary: %w", err)
@@ -46,15 +42,15 @@ func Image(ctx context.Context, engine *client.Client) (string, error) {
 // ensureImage builds the image unless one with the same content exists. An
 // import does what the Dockerfile says in one step: a build would make
 // containers and images along the way that a crash could leave behind.
-func ensureImage(ctx context.Context, engine *client.Client, program, small string, libraries []string) (string, error) {
+func ensureImage(ctx context.Context, engine *dockerapi.Client, program, small string, libraries []string) (string, error) {
 	hash := sha256.New()
 	hash.Write([]byte(images.Node))
 	if err := writeRootFS(hash, program, small, libraries); err != nil {
 		return "", fmt.Errorf("pack the node image: %w", err)
 	}
 	tag := fmt.Sprintf("testbed-node:%x", hash.Sum(nil)[:8])
-	_, err := engine.ImageInspect(ctx, tag)
-	if errdefs.IsNotFound(err) {
+	_, err := engine.ImageID(ctx, tag)
+	if dockerapi.IsNotFound(err) {
 		reader, writer := io.Pipe()
 		packed := make(chan struct{})
 		go func() {
@@ -71,19 +67,14 @@ func ensureImage(ctx context.Context, engine *client.Client, program, small stri
 	return tag, nil
 }
 
-func importImage(ctx context.Context, engine *client.Client, tag string, rootFS io.Reader) error {
+func importImage(ctx context.Context, engine *dockerapi.Client, tag string, rootFS io.Reader) error {
 	var changes []string
 	for line := range strings.Lines(images.Node) {
 		if word, _, _ := strings.Cut(line, " "); word == "LABEL" || word == "ENV" || word == "ENTRYPOINT" {
 			changes = append(changes, strings.TrimSpace(line))
 		}
 	}
-	answer, err := engine.ImageImport(ctx, image.ImportSource{Source: rootFS, SourceName: "-"}, tag, image.ImportOptions{Changes: changes})
-	if err != nil {
-		return err
-	}
-	defer answer.Close()
-	return jsonmessage.DisplayJSONMessagesStream(answer, io.Discard, 0, false, nil)
+	return engine.ImportImage(ctx, tag, rootFS, changes)
 }
 
 // writeRootFS writes the same bytes for the same programs and libraries. small may be empty.

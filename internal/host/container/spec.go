@@ -12,9 +12,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/docker/docker/client"
 	"golang.org/x/sys/unix"
 
+	"github.com/phoenix-testbed/testbed/internal/dockerapi"
 	"github.com/phoenix-testbed/testbed/internal/node/entry"
 	"github.com/phoenix-testbed/testbed/internal/run/statedir"
 	"github.com/phoenix-testbed/testbed/internal/units"
@@ -125,7 +125,7 @@ func checkPrivate(mounts []Mount) error {
 		"/var/run/docker.sock":            "Docker's socket",
 		"/run/containerd/containerd.sock": "containerd's socket",
 	}
-	if socket, ok := strings.CutPrefix(os.Getenv(client.EnvOverrideHost), "unix://"); ok {
+	if socket, ok := dockerapi.Socket(dockerapi.Host()); ok {
 		private[socket] = "Docker's socket"
 	}
 	for _, mount := range mounts {

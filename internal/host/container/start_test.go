@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/docker/docker/api/types/container"
+	"github.com/phoenix-testbed/testbed/internal/dockerapi"
 )
 
 // BenchmarkDockerStart takes turns at starting a node and a bare container of
@@ -24,10 +24,10 @@ func BenchmarkDockerStart(b *testing.B) {
 		ours += time.Since(began)
 
 		began = time.Now()
-		config := &container.Config{Image: r.image, Cmd: spec.agentArgs(f.dir), Labels: f.dir.Labels(), NetworkDisabled: true}
-		created, err := r.engine.ContainerCreate(b.Context(), config, nil, nil, nil, "")
+		config := dockerapi.Container{Image: r.image, Cmd: spec.agentArgs(f.dir), Labels: f.dir.Labels(), NetworkDisabled: true}
+		created, err := r.engine.CreateContainer(b.Context(), "", config)
 		if err == nil {
-			err = r.engine.ContainerStart(b.Context(), created.ID, container.StartOptions{})
+			err = r.engine.StartContainer(b.Context(), created.ID)
 		}
 		if err != nil {
 			b.Fatal(err)

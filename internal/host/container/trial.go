@@ -14,8 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/docker/docker/api/types/system"
-
+	"github.com/phoenix-testbed/testbed/internal/dockerapi"
 	"github.com/phoenix-testbed/testbed/internal/node/wire"
 	"github.com/phoenix-testbed/testbed/internal/run/statedir"
 )
@@ -102,10 +101,10 @@ func unusablef(format string, args ...any) unusableEngine {
 	return unusableEngine{strings.Join(strings.Fields(strings.ReplaceAll(fmt.Sprintf(format, args...), ";", ",")), " ")}
 }
 
-func describeEngine(ctx context.Context) (system.Info, error) {
+func describeEngine(ctx context.Context) (dockerapi.Info, error) {
 	engine, err := Connect(ctx)
 	if err != nil {
-		return system.Info{}, err
+		return dockerapi.Info{}, err
 	}
 	defer engine.Close()
 	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
@@ -113,12 +112,12 @@ func describeEngine(ctx context.Context) (system.Info, error) {
 	return engine.Info(ctx)
 }
 
-func hasOption(info system.Info, name string) bool {
+func hasOption(info dockerapi.Info, name string) bool {
 	return slices.ContainsFunc(info.SecurityOptions, func(option string) bool { return slices.Contains(strings.Split(option, ","), "name="+name) })
 }
 
 // knownObstacle returns what rules an engine out without a trial, or "".
-func knownObstacle(info system.Info) string {
+func knownObstacle(info dockerapi.Info) string {
 	switch {
 	case strings.Contains(info.OperatingSystem, "Docker Desktop"):
 		return "it is Docker Desktop, whose containers run in a virtual machine and cannot be linked from this host"
@@ -132,7 +131,7 @@ func knownObstacle(info system.Info) string {
 
 // likelyCause names a confinement that would explain a failed trial. It is no
 // known obstacle, since some such engines work.
-func likelyCause(info system.Info) string {
+func likelyCause(info dockerapi.Info) string {
 	switch {
 	case strings.Contains(info.DockerRootDir, "/snap/"):
 		return " (the engine is a snap, which cannot mount most of the host's files)"

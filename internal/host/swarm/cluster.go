@@ -13,8 +13,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/docker/docker/api/types/swarm"
-
+	"github.com/phoenix-testbed/testbed/internal/dockerapi"
 	"github.com/phoenix-testbed/testbed/internal/host/container"
 	"github.com/phoenix-testbed/testbed/internal/host/worker"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
@@ -131,7 +130,7 @@ func (c *Cluster) gather(ctx context.Context, s *service, sc *scenario.Scenario,
 	for done := 0; done < len(s.nodes); {
 		select {
 		case r := <-callers:
-			i := slices.IndexFunc(s.nodes, func(node swarm.Node) bool { return node.ID == r.hello.NodeID })
+			i := slices.IndexFunc(s.nodes, func(node dockerapi.Node) bool { return node.ID == r.hello.NodeID })
 			if i < 0 || c.remotes[i] != nil {
 				r.line.Close() // a host that became ready since the list was made
 				continue

@@ -3,7 +3,6 @@
 package swarm
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -15,14 +14,9 @@ import (
 	"strings"
 	"time"
 
-	containers "github.com/docker/docker/api/types/container"
-	"github.com/docker/docker/api/types/filters"
 	"github.com/docker/docker/api/types/mount"
-	"github.com/docker/docker/api/types/swarm"
-	"github.com/docker/docker/api/types/versions"
-	"github.com/docker/docker/client"
-	"github.com/docker/docker/pkg/stdcopy"
 
+	"github.com/phoenix-testbed/testbed/internal/dockerapi"
 	"github.com/phoenix-testbed/testbed/internal/host/container"
 	"github.com/phoenix-testbed/testbed/internal/node/entry"
 	"github.com/phoenix-testbed/testbed/internal/run/statedir"
@@ -39,15 +33,15 @@ const (
 
 // service is the workers of one run, as Swarm sees them.
 type service struct {
-	engine *client.Client
-	addr   string       // this manager's, in the Swarm
-	nodes  []swarm.Node // those that get a worker: this one first, then by name
+	engine *dockerapi.Client
+	addr   string           // this manager's, in the Swarm
+	nodes  []dockerapi.Node // those that get a worker: this one first, then by name
 	arch   string
 	id     string
 }
 
 // findHosts asks the manager which hosts can take a worker.
-func findHosts(ctx context.Context, engine *client.Client) (s *service, warnings []string, err error) {
+func findHosts(ctx context.Context, engine *dockerapi.Client) (s *service, warnings []string, err error) {
 	info, err := engine.Info(ctx)
 	if err != nil {
 		return nil, nil, err
@@ -55,7 +49,7 @@ func findHosts(ctx context.Context, engine *client.Client) (s *service, warnings
 	if !info.Swarm.ControlAvailable {
 		return nil, nil, errors.New("this host is not a Swarm manager; run `docker swarm init` here, or run this on a manager")
 	}
-	nodes, err := engine.NodeList(ctx, swarm.NodeListOptions{})
+	nodes, err := engine.Nodes(ctx)
 	if err != nil {
 		return nil, nil, fmt.Errorf("list the Swarm's hosts: %w", err)
 	}
@@ -63,8 +57,8 @@ func findHosts(ctx context.Context, engine *client.Client) (s *service, warnings
 	for _, node := range nodes {
 		name, platform := node.Description.Hostname, node.Description.Platform
 		switch {
-		case strings.EqualFold(node.Spec.Labels[hostLabel], "off"), node.Spec.Availability != swarm.NodeAvailabilityActive:
-		case node.Status.State != swarm.NodeStateReady:
+		case strings.EqualFold(node.Spec.Labels[hostLabel], "off"), node.Spec.Availability != "active":
+		case node.Status.State != "ready":
 			warnings = append(warnings, fmt.Sprintf("host %s is left out: its state is %q", name, node.Status.State))
 		case platform.OS != "linux" || platform.Architecture != s.arch:
 			warnings = append(warnings, fmt.Sprintf("host %s is left out: it is %s/%s, and this binary is for linux/%s", name, platform.OS, platform.Architecture, s.arch))
@@ -75,18 +69,18 @@ func findHosts(ctx context.Context, engine *client.Client) (s *service, warnings
 	if len(s.nodes) == 0 {
 		return nil, nil, fmt.Errorf("no host of the Swarm is ready, active and without the label %s=off; see `docker node ls`", hostLabel)
 	}
-	rank := func(node swarm.Node) string {
+	rank := func(node dockerapi.Node) string {
 		if node.ID == info.Swarm.NodeID {
 			return ""
 		}
 		return node.Description.Hostname + " " + node.ID
 	}
-	slices.SortFunc(s.nodes, func(a, b swarm.Node) int { return cmp.Compare(rank(a), rank(b)) })
+	slices.SortFunc(s.nodes, func(a, b dockerapi.Node) int { return cmp.Compare(rank(a), rank(b)) })
 	return s, warnings, nil
 }
 
 // weight is a host's size: its cores, unless it has less than a GiB for each.
-func weight(node swarm.Node) float64 {
+func weight(node dockerapi.Node) float64 {
 	resources := node.Description.Resources
 	return max(min(float64(resources.NanoCPUs)/1e9, float64(resources.MemoryBytes)/(1<<30)), 0.1)
 }
@@ -100,8 +94,7 @@ func (s *service) image(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	built, err := s.engine.ImageInspect(ctx, tag)
-	return built.ID, err
+	return s.engine.ImageID(ctx, tag)
 }
 
 // SaveImage writes the image of the running binary in the form that `docker load` reads.
@@ -115,13 +108,10 @@ func SaveImage(ctx context.Context, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	archive, err := engine.ImageSave(ctx, []string{tag})
-	if err != nil {
+	if err := engine.SaveImage(ctx, tag, out); err != nil {
 		return fmt.Errorf("save the image %s: %w", tag, err)
 	}
-	defer archive.Close()
-	_, err = io.Copy(out, archive)
-	return err
+	return nil
 }
 
 // create makes the secret and the service. The run's folder knows of them first, for `down`.
@@ -134,50 +124,40 @@ func (s *service) create(ctx context.Context, dir *statedir.Dir, sc *scenario.Sc
 	if err != nil {
 		return err
 	}
-	if err := dir.NoteSwarm(s.engine.DaemonHost()); err != nil {
+	if err := dir.NoteSwarm(s.engine.Host()); err != nil {
 		return err
 	}
 	// A request that is given up may still be carried out, after the clean-up has looked.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)
 	defer cancel()
-	names := swarm.Annotations{Name: "testbed-" + dir.ID, Labels: dir.Labels()}
-	secret, err := s.engine.SecretCreate(ctx, swarm.SecretSpec{Annotations: names, Data: data})
+	names := dockerapi.Annotations{Name: "testbed-" + dir.ID, Labels: dir.Labels()}
+	secret, err := s.engine.CreateSecret(ctx, names, data)
 	if err != nil {
 		return fmt.Errorf("create the run's secret: %w", err)
 	}
-	spec := &swarm.ContainerSpec{
+	task := dockerapi.TaskSpec{Networks: []dockerapi.Network{{Target: "host"}}}
+	task.ContainerSpec = dockerapi.TaskContainer{
 		Image:   image,
 		Command: []string{entry.ProgramPath, WorkerCommand},
 		Env:     []string{nodeVariable + "={{.Node.ID}}", statedir.RootVariable + "=" + stateDir + "/state"},
 		Mounts:  mounts(sc),
-		Secrets: []*swarm.SecretReference{{
-			SecretID: secret.ID, SecretName: names.Name,
-			File: &swarm.SecretReferenceFileTarget{Name: ticketFile, UID: "0", GID: "0", Mode: 0o400},
+		Secrets: []dockerapi.SecretReference{{
+			SecretID: secret, SecretName: names.Name,
+			File: dockerapi.SecretFile{Name: ticketFile, UID: "0", GID: "0", Mode: 0o400},
 		}},
 		// For namespaces and mounts, for links and routes, and to release delayed packets on time.
 		CapabilityAdd: []string{"CAP_SYS_ADMIN", "CAP_NET_ADMIN", "CAP_SYS_NICE"},
 	}
-	if versions.GreaterThanOrEqualTo(s.engine.ClientVersion(), "1.44") {
+	if s.engine.Speaks("1.44") {
 		// Docker's own AppArmor profile forbids every mount.
-		spec.Privileges = &swarm.Privileges{AppArmor: &swarm.AppArmorOpts{Mode: swarm.AppArmorModeDisabled}}
+		task.ContainerSpec.Privileges.AppArmor.Mode = "disabled"
 	}
-	created, err := s.engine.ServiceCreate(ctx, swarm.ServiceSpec{
-		Annotations: names,
-		Mode:        swarm.ServiceMode{Global: &swarm.GlobalService{}},
-		TaskTemplate: swarm.TaskSpec{
-			ContainerSpec: spec,
-			Networks:      []swarm.NetworkAttachmentConfig{{Target: "host"}},
-			// A second worker would come back without the first one's nodes.
-			RestartPolicy: &swarm.RestartPolicy{Condition: swarm.RestartPolicyConditionNone},
-			Placement: &swarm.Placement{Constraints: []string{
-				"node.labels." + hostLabel + "!=off", "node.platform.os==linux", "node.platform.arch==" + s.arch,
-			}},
-		},
-	}, swarm.ServiceCreateOptions{})
-	if err != nil {
+	// A second worker would come back without the first one's nodes.
+	task.RestartPolicy.Condition = "none"
+	task.Placement.Constraints = []string{"node.labels." + hostLabel + "!=off", "node.platform.os==linux", "node.platform.arch==" + s.arch}
+	if s.id, err = s.engine.CreateService(ctx, dockerapi.GlobalService{Annotations: names, Task: task}); err != nil {
 		return fmt.Errorf("create the workers' service: %w", err)
 	}
-	s.id = created.ID
 	return nil
 }
 
@@ -208,21 +188,21 @@ func mounts(sc *scenario.Scenario) []mount.Mount {
 // failures explains each worker that Swarm could not start, once none is still
 // on its way: one message then names every host that lacks the image.
 func (s *service) failures(ctx context.Context) error {
-	tasks, err := s.engine.TaskList(ctx, swarm.TaskListOptions{Filters: filters.NewArgs(filters.Arg("service", s.id))})
+	tasks, err := s.engine.Tasks(ctx, s.id)
 	if err != nil {
 		return fmt.Errorf("ask Swarm about the workers: %w", err)
 	}
 	var errs []error
 	var loads []string
 	for _, node := range s.nodes {
-		i := slices.IndexFunc(tasks, func(task swarm.Task) bool { return task.NodeID == node.ID })
+		i := slices.IndexFunc(tasks, func(task dockerapi.Task) bool { return task.NodeID == node.ID })
 		if i < 0 {
 			return nil
 		}
 		name, status := node.Description.Hostname, tasks[i].Status
 		switch status.State {
-		case swarm.TaskStateRunning:
-		case swarm.TaskStateRejected, swarm.TaskStateFailed, swarm.TaskStateComplete, swarm.TaskStateShutdown, swarm.TaskStateOrphaned:
+		case "running":
+		case "rejected", "failed", "complete", "shutdown", "orphaned":
 			if strings.Contains(status.Err, "No such image") {
 				loads = append(loads, fmt.Sprintf("\n  testbed swarm-image | ssh %s docker load", name))
 			} else {
@@ -243,18 +223,12 @@ func (s *service) failures(ctx context.Context) error {
 }
 
 // output returns a worker's last words, if its engine still has them.
-func (s *service) output(ctx context.Context, task swarm.Task) string {
-	if task.Status.State == swarm.TaskStateRejected {
+func (s *service) output(ctx context.Context, task dockerapi.Task) string {
+	if task.Status.State == "rejected" {
 		return ""
 	}
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
-	logs, err := s.engine.TaskLogs(ctx, task.ID, containers.LogsOptions{ShowStdout: true, ShowStderr: true, Tail: "5"})
-	if err != nil {
-		return ""
-	}
-	defer logs.Close()
-	var text bytes.Buffer
-	_, _ = stdcopy.StdCopy(&text, &text, logs)
-	return strings.TrimSpace(text.String())
+	text, _ := s.engine.TaskLog(ctx, task.ID, 5)
+	return strings.TrimSpace(string(text))
 }

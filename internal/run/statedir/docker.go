@@ -3,48 +3,44 @@
 package statedir
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"net/http"
 	"sync"
 	"time"
 
-	"github.com/containerd/errdefs"
-	"github.com/docker/docker/api/types/container"
-	"github.com/docker/docker/api/types/filters"
-	"github.com/docker/docker/api/types/swarm"
-	"github.com/docker/docker/client"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/phoenix-testbed/testbed/internal/dockerapi"
 )
 
 // parallelRemovals keeps the engine busy without starving it.
 const parallelRemovals = 8
 
-func (d *Dir) filter() filters.Args {
-	return filters.NewArgs(filters.Arg("label", Label+"="+d.ID))
-}
+// Selector returns the run's label in the form by which an engine finds its objects.
+func (d *Dir) Selector() string { return Label + "=" + d.ID }
 
 // withEngine calls use with a client of the engine at host. It gives up when use
 // has not reported progress, by calling advance, for cleanupTimeout.
-func withEngine(ctx context.Context, host string, use func(ctx context.Context, engine *client.Client, advance func()) error) error {
-	engine, err := client.NewClientWithOpts(client.WithTLSClientConfigFromEnv(), client.WithHost(host), client.WithAPIVersionNegotiation())
+func withEngine(ctx context.Context, host string, use func(ctx context.Context, engine *dockerapi.Client, advance func()) error) error {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	stalled := time.AfterFunc(cleanupTimeout, func() { cancel(fmt.Errorf("no progress for %v", cleanupTimeout)) })
+	defer stalled.Stop()
+	engine, err := dockerapi.Dial(ctx, host)
 	if err == nil {
 		defer engine.Close()
-		ctx, cancel := context.WithCancelCause(ctx)
-		defer cancel(nil)
-		stalled := time.AfterFunc(cleanupTimeout, func() { cancel(fmt.Errorf("no progress for %v", cleanupTimeout)) })
-		defer stalled.Stop()
-		if err = use(ctx, engine, func() { stalled.Reset(cleanupTimeout) }); err != nil && ctx.Err() != nil {
-			err = context.Cause(ctx)
-		}
+		err = use(ctx, engine, func() { stalled.Reset(cleanupTimeout) })
 	}
 	if err != nil {
-		return fmt.Errorf("the Docker engine at %s: %w", host, err)
+		return fmt.Errorf("the Docker engine at %s: %w", host, cmp.Or(context.Cause(ctx), err))
 	}
 	return nil
 }
 
 func (d *Dir) removeContainers(ctx context.Context, m resources, progress func(done, total int)) error {
-	return withEngine(ctx, m.engine, func(ctx context.Context, engine *client.Client, advance func()) error {
+	return withEngine(ctx, m.engine, func(ctx context.Context, engine *dockerapi.Client, advance func()) error {
 		for name, image := range m.unanswered {
 			if err := d.awaitCreation(ctx, engine, name, image); err != nil {
 				return fmt.Errorf("container %s: %w", name, err)
@@ -52,7 +48,7 @@ func (d *Dir) removeContainers(ctx context.Context, m resources, progress func(d
 			advance()
 		}
 		return poll(ctx, func() (bool, error) {
-			left, err := engine.ContainerList(ctx, container.ListOptions{All: true, Filters: d.filter()})
+			left, err := engine.Containers(ctx, d.Selector())
 			if err != nil {
 				return false, err
 			}
@@ -60,10 +56,10 @@ func (d *Dir) removeContainers(ctx context.Context, m resources, progress func(d
 			removals.SetLimit(parallelRemovals)
 			var counting sync.Mutex
 			done := 0
-			for _, c := range left {
+			for _, id := range left {
 				removals.Go(func() error {
-					err := engine.ContainerRemove(ctx, c.ID, container.RemoveOptions{Force: true, RemoveVolumes: true})
-					if errdefs.IsConflict(err) || errdefs.IsNotFound(err) {
+					err := engine.RemoveContainer(ctx, id)
+					if dockerapi.IsConflict(err) || dockerapi.IsNotFound(err) {
 						return nil // being started or removed; the next round tells
 					}
 					if err != nil {
@@ -88,17 +84,17 @@ func (d *Dir) removeContainers(ctx context.Context, m resources, progress func(d
 // complete, but reserves its name at the start. So creating the same name either
 // conflicts with the old request, which is then awaited, or makes a placeholder
 // on which the old request fails.
-func (d *Dir) awaitCreation(ctx context.Context, engine *client.Client, name, image string) error {
-	placeholder := &container.Config{Image: image, Entrypoint: []string{"never-started"}, Labels: d.Labels(), NetworkDisabled: true}
+func (d *Dir) awaitCreation(ctx context.Context, engine *dockerapi.Client, name, image string) error {
+	placeholder := dockerapi.Container{Image: image, Entrypoint: []string{"never-started"}, Labels: d.Labels(), NetworkDisabled: true}
 	return poll(ctx, func() (bool, error) {
-		if _, err := engine.ContainerInspect(ctx, name); !errdefs.IsNotFound(err) {
+		if _, err := engine.ContainerState(ctx, name); !dockerapi.IsNotFound(err) {
 			return true, err
 		}
-		_, err := engine.ContainerCreate(ctx, placeholder, nil, nil, nil, name)
-		if errdefs.IsNotFound(err) {
+		_, err := engine.CreateContainer(ctx, name, placeholder)
+		if dockerapi.IsNotFound(err) {
 			return true, nil // without its image the old request fails too
 		}
-		if errdefs.IsConflict(err) {
+		if dockerapi.IsConflict(err) {
 			return false, nil
 		}
 		return true, err
@@ -111,9 +107,9 @@ func (d *Dir) RemoveServices(ctx context.Context) error {
 	if err != nil || m.swarm == "" {
 		return err
 	}
-	return withEngine(ctx, m.swarm, func(ctx context.Context, engine *client.Client, _ func()) error {
+	return withEngine(ctx, m.swarm, func(ctx context.Context, engine *dockerapi.Client, _ func()) error {
 		info, err := engine.Info(ctx)
-		if err != nil || info.Swarm.LocalNodeState == swarm.LocalNodeStateInactive {
+		if err != nil || info.Swarm.LocalNodeState == "inactive" {
 			return err // out of the Swarm, this host has nothing left to remove
 		}
 		return poll(ctx, func() (bool, error) { return d.removeSwarmObjects(ctx, engine) })
@@ -121,23 +117,23 @@ func (d *Dir) RemoveServices(ctx context.Context) error {
 }
 
 // removeSwarmObjects reports whether there was nothing to remove.
-func (d *Dir) removeSwarmObjects(ctx context.Context, engine *client.Client) (bool, error) {
-	services, err := engine.ServiceList(ctx, swarm.ServiceListOptions{Filters: d.filter()})
+func (d *Dir) removeSwarmObjects(ctx context.Context, engine *dockerapi.Client) (bool, error) {
+	services, err := engine.Services(ctx, d.Selector())
 	if err != nil {
 		return false, err
 	}
 	for _, service := range services {
-		if err := engine.ServiceRemove(ctx, service.ID); err != nil && !errdefs.IsNotFound(err) {
+		if err := engine.RemoveService(ctx, service); err != nil && !dockerapi.IsNotFound(err) {
 			return false, err
 		}
 	}
-	secrets, err := engine.SecretList(ctx, swarm.SecretListOptions{Filters: d.filter()})
+	secrets, err := engine.Secrets(ctx, d.Selector())
 	if err != nil {
 		return false, err
 	}
 	for _, secret := range secrets {
 		// A secret is "invalid" to remove while a service uses it; the next round finds that service.
-		if err := engine.SecretRemove(ctx, secret.ID); err != nil && !errdefs.IsNotFound(err) && !errdefs.IsInvalidArgument(err) {
+		if err := engine.RemoveSecret(ctx, secret); err != nil && !dockerapi.IsNotFound(err) && dockerapi.Status(err) != http.StatusBadRequest {
 			return false, err
 		}
 	}
