@@ -12,10 +12,6 @@ import (
 	"os"
 	"time"
 
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
-
 	"github.com/phoenix-testbed/testbed/linkshaper"
 )
 
@@ -99,44 +95,4 @@ func record(ctx context.Context, t *tap, f *file, count int) error {
 		}
 	}
 	return nil
-}
-
-// file is a pcapng stream that describes each interface before its first packet.
-type file struct {
-	writer  *pcapgo.NgWriter
-	snaplen int
-	ids     map[string]int
-	missed  uint64
-}
-
-func newFile(out io.Writer, firstInterface string, snaplen int) (f *file, err error) {
-	f = &file{snaplen: snaplen, ids: map[string]int{firstInterface: 0}}
-	section := pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: "testbed"}}
-	if f.writer, err = pcapgo.NewNgWriterInterface(out, f.describe(firstInterface), section); err != nil {
-		return nil, err
-	}
-	return f, f.writer.Flush()
-}
-
-func (f *file) describe(name string) pcapgo.NgInterface {
-	return pcapgo.NgInterface{Name: name, LinkType: layers.LinkTypeEthernet, SnapLength: uint32(f.snaplen), TimestampResolution: 9}
-}
-
-func (f *file) write(p packet) (err error) {
-	id, known := f.ids[p.interfaceName]
-	if !known {
-		if id, err = f.writer.AddInterface(f.describe(p.interfaceName)); err != nil {
-			return err
-		}
-		f.ids[p.interfaceName] = id
-	}
-	options := pcapgo.NgPacketOptions{Flags: &pcapgo.NgEpbFlags{Direction: pcapgo.NgEpbFlagDirectionInbound}}
-	if p.outgoing {
-		options.Flags.Direction = pcapgo.NgEpbFlagDirectionOutbound
-	}
-	if p.missedSoFar > f.missed {
-		options.DropCount, f.missed = new(p.missedSoFar-f.missed), p.missedSoFar
-	}
-	info := gopacket.CaptureInfo{Timestamp: p.at, CaptureLength: len(p.data), Length: p.length, InterfaceIndex: id}
-	return f.writer.WritePacketWithOptions(info, p.data, options)
 }

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"go.yaml.in/yaml/v3"
@@ -151,7 +152,7 @@ func rank(order []string, value string) int {
 
 var (
 	seasons = []string{"spring", "summer", "autumn", "winter"}
-	digits  = regexp.MustCompile(`\d+`)
+	digits  = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`\d+`) })
 )
 
 // magnitude reads a value whose digits alone do not give its order.
@@ -180,7 +181,7 @@ func compareValues(a, b string) int {
 		for i, season := range seasons {
 			text = strings.ReplaceAll(text, season, strconv.Itoa(i))
 		}
-		return digits.ReplaceAllStringFunc(text, func(number string) string { return fmt.Sprintf("%020s", number) })
+		return digits().ReplaceAllStringFunc(text, func(number string) string { return fmt.Sprintf("%020s", number) })
 	}
 	return cmp.Or(cmp.Compare(key(a), key(b)), cmp.Compare(a, b))
 }

@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync"
 )
 
 // Outcome says what Write made.
@@ -65,7 +66,7 @@ type target struct {
 
 var (
 	generator  = []byte(`<meta name="generator" content="testbed report">`)
-	figureLink = regexp.MustCompile(`<a download="([a-z0-9-]+\.(?:svg|pdf))"`)
+	figureLink = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`<a download="([a-z0-9-]+\.(?:svg|pdf))"`) })
 )
 
 func newTarget(out string) (*target, error) {
@@ -83,7 +84,7 @@ func newTarget(out string) (*target, error) {
 	if !bytes.Contains(old, generator) {
 		return nil, fmt.Errorf("%s exists and is not a report; choose another --out", t.page)
 	}
-	for _, match := range figureLink.FindAllSubmatch(old, -1) {
+	for _, match := range figureLink().FindAllSubmatch(old, -1) {
 		t.earlier[string(match[1])] = true
 	}
 	return t, nil

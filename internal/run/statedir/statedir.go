@@ -31,7 +31,8 @@ const (
 	journalFile = "journal"
 )
 
-var validName = regexp.MustCompile(`^[\pL\pN_][\pL\pN_.+ -]*$`)
+// validName is compiled on use, because every node starts from this binary and would pay for it.
+func validName() *regexp.Regexp { return regexp.MustCompile(`^[\pL\pN_][\pL\pN_.+ -]*$`) }
 
 // ErrAlive is returned for a run whose orchestrator is still there.
 var ErrAlive = errors.New("it is still running")
@@ -54,7 +55,7 @@ type Dir struct {
 // Create makes the folder of a new run, which is alive until Close or the end
 // of this process. What a dead run of the same name left is swept first.
 func Create(ctx context.Context, name string) (*Dir, error) {
-	if !validName.MatchString(name) || len(name) > 200 {
+	if !validName().MatchString(name) || len(name) > 200 {
 		return nil, fmt.Errorf("%q cannot name a run; pass --name with letters, digits, dots and dashes", name)
 	}
 	root, err := makeRoot()
