@@ -35,7 +35,7 @@ type Status struct {
 	Faithful     bool           // the fidelity verdict so far
 	Flaws        []results.Flaw // why not
 
-	Runtime          string   // docker or native
+	Runtime          string   // docker, native, or native+docker if only the nodes with an image are on Docker
 	Hosts, LostHosts []string // of a Swarm
 	Results          string   // the folder
 	Control          string   // the path of the HTTP API's socket

@@ -10,15 +10,22 @@ import (
 
 	"github.com/phoenix-testbed/testbed/internal/host/container"
 	"github.com/phoenix-testbed/testbed/internal/satellite/policy"
-	"github.com/phoenix-testbed/testbed/internal/scenario"
 )
 
 // runtimeNotice says which runtime was taken, how long it will take, and how to be faster.
-func runtimeNotice(choice container.Choice, sc *scenario.Scenario, nodes, cores int) string {
+func runtimeNotice(choice container.Choice, nodes, withImages, cores int) string {
+	reason := cmp.Or(choice.Reason, "it was asked for")
+	if choice.Runtime == container.Mixed {
+		reason = fmt.Sprintf("Docker runs only the nodes that name an image, %d of %d", withImages, nodes)
+	}
 	text := fmt.Sprintf("using the %s runtime: %s\nstarting %d nodes will take an estimated %s",
-		choice.Runtime, cmp.Or(choice.Reason, "it was asked for"), nodes, roughly(container.StartTime(choice.Runtime, nodes, cores)))
-	if choice.Runtime == container.Docker && !sc.HasImages() {
-		text += fmt.Sprintf("; with --runtime native, which needs no engine, about %s", roughly(container.StartTime(container.Native, nodes, cores)))
+		choice.Runtime, reason, nodes, roughly(container.StartTime(nodes, choice.Containers(nodes, withImages), cores)))
+	if choice.Runtime == container.Docker && withImages < nodes {
+		how := "needs no engine"
+		if withImages > 0 {
+			how = "leaves Docker only the nodes that name an image"
+		}
+		text += fmt.Sprintf("; with --runtime native, which %s, about %s", how, roughly(container.StartTime(nodes, withImages, cores)))
 	}
 	return text
 }
@@ -38,7 +45,7 @@ func roughly(d time.Duration) string {
 func (r *Run) announceRuntime(choice container.Choice) {
 	switch {
 	case !r.options.Swarm:
-		r.notice(runtimeNotice(choice, r.scenario, len(r.constellation.Nodes), runtime.NumCPU()))
+		r.notice(runtimeNotice(choice, len(r.constellation.Nodes), r.scenario.NodesWithImages(), runtime.NumCPU()))
 	case r.options.Runtime != container.Docker: // which is refused
 		r.notice("using the native runtime, as a Swarm's workers always do")
 	}

@@ -37,6 +37,19 @@ func (s *Scenario) namedNodes() []namedNode {
 	return append(nodes, namedNode{name: centerName})
 }
 
+// NodesWithImages counts the nodes that name an image.
+func (s *Scenario) NodesWithImages() (count int) {
+	if !s.HasImages() {
+		return 0
+	}
+	for _, node := range s.namedNodes() {
+		if s.NodeSettings(node.name).Image != "" {
+			count++
+		}
+	}
+	return count
+}
+
 func (s *Scenario) readNodes(k key) {
 	items := k.items()
 	if len(items) == 0 {

@@ -112,6 +112,7 @@ func TestAnEngineThatCannotWorkIsPassedOver(t *testing.T) {
 			expect(1, `problem +runtime .*`+c.cause+`.*\n.*--runtime native`, "doctor", "--runtime", "docker")
 			expect(1, c.cause+".*--runtime native", "up", file, "--runtime", "docker", "--out", "out")
 			expect(1, "an image.*"+c.cause, "up", file, "--set", "nodes=[{match: sat-0-0, image: mine}]", "--out", "out")
+			expect(1, "an image.*"+c.cause, "up", file, "--set", "nodes=[{match: sat-0-0, image: mine}]", "--runtime", "native", "--out", "out")
 			expect(0, "^using the native runtime: .*"+c.cause, "up", file, "--out", "out", "--detach")
 			stop() // the run has no more use for it
 			u.Do("down")

@@ -149,6 +149,9 @@ func TestAnUnprivilegedUserRunsALoneBinary(t *testing.T) {
 	if out, _ := as(binary, "up", file, "--runtime", "docker"); !strings.Contains(out, "sudo") {
 		t.Errorf("the docker runtime without root: %s", out)
 	}
+	if out, _ := as(binary, "up", file, "--runtime", "native", "--set", "nodes.0.image=mine"); !strings.Contains(out, "an image") || !strings.Contains(out, "sudo") {
+		t.Errorf("an image without root: %s", out)
+	}
 	do("on the native runtime", "up", file, "--set", "scheduler=local", "--detach", "--out", "out")
 	run := stateOf(u, "trio")
 	do(`"status": "on_time"`, "inject", "--from", "sat-0-0", "--to", "sat-0-1", "--size", "1MB", "--compute", "10ms", "--wait", "--json")
@@ -197,9 +200,6 @@ func TestBIRDRunsFromItsImage(t *testing.T) {
 	t.Cleanup(func() { dockerSays(t, "rmi", image) })
 	u := harness.New(t)
 	file := u.Write("bird.yaml", trio+fmt.Sprintf("routing: none\nnodes: [{match: sat-*, image: %s, command: [bird, -f]}]", image))
-	if native := u.Try("up", file, "--runtime", "native"); native.Code == 0 || !strings.Contains(native.Stderr, "--runtime docker") {
-		t.Errorf("an image on the native runtime: %+v", native)
-	}
 	u.Do("up", file, "--detach")
 	testenv.Eventually(t, "two OSPF neighbours", func() bool {
 		return strings.Count(u.Try("exec", "sat-0-0", "--", "birdc", "show", "ospf", "neighbors").Stdout, "Full") == 2

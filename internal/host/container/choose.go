@@ -20,16 +20,33 @@ type Choice struct {
 	Reason  string
 }
 
+// Containers returns how many of so many nodes run on Docker, when some of them name an image.
+func (c Choice) Containers(nodes, withImages int) int {
+	switch c.Runtime {
+	case Docker:
+		return nodes
+	case Mixed:
+		return min(withImages, nodes)
+	}
+	return 0
+}
+
 // Choose resolves the name of a runtime, and checks that it can be used.
 func Choose(ctx context.Context, name string, needsImages bool) (Choice, error) {
 	switch name {
-	case Native:
-		if needsImages {
-			return Choice{}, errImageNeedsDocker
+	case Native, Mixed:
+		if name == Native && !needsImages {
+			return Choice{Runtime: Native}, nil
 		}
-		return Choice{Runtime: Native}, nil
-	case Docker:
 		if err := dockerUsable(ctx); err != nil {
+			return Choice{}, imagesLack(err)
+		}
+		return Choice{Runtime: Mixed}, nil
+	case Docker:
+		switch err := dockerUsable(ctx); {
+		case err != nil && needsImages:
+			return Choice{}, imagesLack(err)
+		case err != nil:
 			return Choice{}, fmt.Errorf("%w; or pass --runtime native", err)
 		}
 		return Choice{Runtime: Docker}, nil
@@ -39,7 +56,7 @@ func Choose(ctx context.Context, name string, needsImages bool) (Choice, error) 
 		case err == nil:
 			return Choice{Docker, "a Docker engine answers"}, nil
 		case needsImages:
-			return Choice{}, fmt.Errorf("the scenario gives nodes an image, but %w", err)
+			return Choice{}, imagesLack(err)
 		case errors.Is(err, errDockerNeedsRoot):
 			return Choice{Native, "the docker runtime needs root"}, nil
 		}
@@ -49,9 +66,14 @@ func Choose(ctx context.Context, name string, needsImages bool) (Choice, error) 
 }
 
 var (
-	errImageNeedsDocker = errors.New("the native runtime cannot run an image; pass --runtime docker, or drop `image` to use the host's programs")
+	errImageNeedsDocker = errors.New("only Docker can run an image")
 	errDockerNeedsRoot  = errors.New("the docker runtime needs root to link the containers; run it with sudo")
 )
+
+// imagesLack explains why the engine cannot be done without. Its cause ends with a way out.
+func imagesLack(cause error) error {
+	return fmt.Errorf("the scenario gives nodes an image, which takes Docker on any runtime, but %w, or drop `image` to use the host's programs", cause)
+}
 
 func dockerUsable(ctx context.Context) error {
 	if Rootless() {
@@ -105,8 +127,20 @@ func Open(ctx context.Context, name string, options Options) (Runtime, error) {
 	if err := writeEtc(options.Dir.Shared(), options.Hosts); err != nil {
 		return nil, fmt.Errorf("write the nodes' /etc: %w", err)
 	}
-	if choice.Runtime == Docker {
-		return openDocker(ctx, options, program)
+	if choice.Runtime == Native {
+		return openNative(options, program)
 	}
-	return openNative(options, program)
+	containers, err := openDocker(ctx, options, program, choice.Runtime == Docker)
+	if err != nil {
+		return nil, err
+	}
+	if choice.Runtime == Docker {
+		return containers, nil
+	}
+	others, err := openNative(options, program)
+	if err != nil {
+		containers.disconnect()
+		return nil, err
+	}
+	return mixed{others, containers}, nil
 }

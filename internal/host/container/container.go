@@ -2,7 +2,7 @@
 
 // Package container runs nodes: each is one process, the agent, in its own
 // network, PID, mount, UTS and IPC namespaces. The docker runtime has an engine
-// make them; the native runtime makes them itself.
+// make them; the native runtime makes them itself. One run may use both.
 package container
 
 import (
@@ -22,6 +22,8 @@ const (
 	Auto   = "auto"
 	Docker = "docker"
 	Native = "native"
+	// Mixed is what Native becomes when some nodes name an image: those run on Docker.
+	Mixed = "native+docker"
 )
 
 // Options describe all the nodes of a run.

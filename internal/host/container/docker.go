@@ -49,13 +49,14 @@ type docker struct {
 	nodes        sync.Map // *dockerNode by container ID
 }
 
-func openDocker(ctx context.Context, options Options, program Program) (Runtime, error) {
+// openDocker makes the built-in image only if some node may run it.
+func openDocker(ctx context.Context, options Options, program Program, builtIn bool) (*docker, error) {
 	engine, err := Connect(ctx)
 	if err != nil {
 		return nil, err
 	}
 	r := &docker{options: options, engine: engine, program: program.Path, tools: toolFolders()}
-	if r.libraries, err = libraries(ctx, program.Path); err == nil {
+	if r.libraries, err = libraries(ctx, program.Path); err == nil && builtIn {
 		r.image, err = ensureImage(ctx, engine, program.Path, "", r.libraries)
 	}
 	if err == nil {
@@ -240,8 +241,13 @@ func (r *docker) lost(cause error) error {
 }
 
 func (r *docker) Close(progress func(done, total int)) error {
+	r.disconnect()
+	return r.options.Dir.RemoveNodes(context.Background(), progress)
+}
+
+// disconnect leaves the containers running, and no longer reports their ends.
+func (r *docker) disconnect() {
 	r.stopWatching()
 	r.watcher.Wait()
 	r.engine.Close()
-	return r.options.Dir.RemoveNodes(context.Background(), progress)
 }

@@ -136,7 +136,7 @@ func (r *native) spawnQueue(keep capabilities) chan<- spawnRequest {
 	return r.spawners[keep]
 }
 
-func (r *native) Close(func(done, total int)) error {
+func (r *native) Close(progress func(done, total int)) error {
 	if r.closing.Swap(true) {
 		return nil
 	}
@@ -147,7 +147,7 @@ func (r *native) Close(func(done, total int)) error {
 	r.mu.Unlock()
 	r.workers.Wait()
 	return errors.Join(r.template.namespace.Close(), r.program.Close(), r.null.Close(),
-		r.options.Dir.RemoveNodes(context.Background(), nil))
+		r.options.Dir.RemoveNodes(context.Background(), progress))
 }
 
 type nativeNode struct {

@@ -79,10 +79,10 @@ func (s Spec) CheckOn(ctx context.Context, runtime string) error {
 	switch err := s.check(); {
 	case err != nil:
 		return err
-	case runtime == Native && s.hasLimits():
-		return checkLimits(s)
-	case runtime == Docker && s.Image != "":
+	case s.Image != "":
 		return checkImage(ctx, s.Image)
+	case runtime != Docker && s.hasLimits():
+		return checkLimits(s)
 	}
 	return nil
 }

@@ -13,11 +13,8 @@ const (
 	usefulCores = 8
 )
 
-// StartTime estimates how long a runtime takes to bring so many nodes up.
-func StartTime(runtime string, nodes, cores int) time.Duration {
-	each := nativeCoreTime
-	if runtime == Docker {
-		each = dockerCoreTime
-	}
-	return time.Second + each*time.Duration(nodes)/time.Duration(min(max(cores, 1), usefulCores))
+// StartTime estimates how long it takes to bring so many nodes up, of which some are Docker's containers.
+func StartTime(nodes, containers, cores int) time.Duration {
+	total := nativeCoreTime*time.Duration(nodes-containers) + dockerCoreTime*time.Duration(containers)
+	return time.Second + total/time.Duration(min(max(cores, 1), usefulCores))
 }

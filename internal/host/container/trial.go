@@ -27,11 +27,11 @@ type unusableEngine struct{ cause string }
 
 func (u unusableEngine) Error() string { return "the Docker engine answers, but " + u.cause }
 
-// Try is Choose, but takes Docker only once a trial node has worked there. The
+// Try is Choose, but uses Docker only once a trial node has worked there. The
 // trial uses dir, which must have no nodes yet, or a run of its own if that is nil.
 func Try(ctx context.Context, dir *statedir.Dir, name string, needsImages bool) (Choice, error) {
 	choice, err := Choose(ctx, name, needsImages)
-	if err != nil || choice.Runtime != Docker {
+	if err != nil || choice.Runtime == Native {
 		return choice, err
 	}
 	err = tryEngine(ctx, dir)

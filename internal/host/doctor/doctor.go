@@ -106,10 +106,12 @@ func Check(ctx context.Context, plan Plan) (Report, container.Choice) {
 		daemon:   s.Routing == scenario.RoutingNone,
 		ipv6:     s.IPv6,
 	}
-	if choice.Runtime == container.Docker && !s.HasImages() {
+	withImages := s.NodesWithImages()
+	run.containers = int64(choice.Containers(plan.Nodes, withImages))
+	if choice.Runtime == container.Docker && withImages < plan.Nodes {
 		report[1].Detail += "; --runtime native starts much faster"
 	}
-	if choice.Runtime == container.Native {
+	if choice.Runtime == container.Native || choice.Runtime == container.Mixed {
 		report = append(report, checkMountCalls())
 	}
 	if container.Privileged() {

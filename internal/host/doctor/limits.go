@@ -15,6 +15,8 @@ type demand struct {
 	nodes, links                   int64
 	docker, rootless, smallProgram bool
 	daemon, ipv6, delayQueue       bool
+
+	containers int64 // the nodes on Docker: all if docker is set, else those with an image
 }
 
 const mebibyte = 1 << 20
@@ -74,12 +76,11 @@ func (h host) memory(run demand) limit {
 	free := h.field("/proc/meminfo", "MemAvailable:", unlimited>>10) << 10
 	fix := "free some memory, run fewer satellites, or use `testbed simulate`"
 	if run.docker {
-		perNode += dockerExtraBytes
 		fix = "pass --runtime native, " + fix
 	} else if allowed := h.cgroupMemory(); allowed < free {
 		free, fix = allowed, "raise the memory limit of this container or service, or run fewer satellites"
 	}
-	return limit{"memory", (runBytes + run.nodes*perNode) / mebibyte, free / mebibyte, " MiB", Problem, fix}
+	return limit{"memory", (runBytes + run.nodes*perNode + run.containers*dockerExtraBytes) / mebibyte, free / mebibyte, " MiB", Problem, fix}
 }
 
 func (h host) fileLimits(run demand) []limit {
@@ -88,12 +89,12 @@ func (h host) fileLimits(run demand) []limit {
 		{name: "open files", need: files, have: h.own.openFiles, short: Problem, fix: raiseInShell(run, "nofile", files)},
 		h.sysctlLimit("fs.file-max", firstNumber(h.text("/proc/sys/fs/file-nr"), 0)+runFiles+run.nodes*hostFilesPerNode, Problem),
 	}
-	if run.docker {
+	if run.containers > 0 {
 		// runc gives each container a keyring.
-		limits = append(limits, h.sysctlLimit("kernel.keys.root_maxkeys", run.nodes+100, Problem))
+		limits = append(limits, h.sysctlLimit("kernel.keys.root_maxkeys", run.containers+100, Problem))
 		// On cgroup v2 each container's shim watches for out-of-memory kills, and carries on if it cannot.
 		if h.text("/sys/fs/cgroup/cgroup.controllers") != "" {
-			limits = append(limits, h.sysctlLimit("fs.inotify.max_user_instances", run.nodes+32, Warning))
+			limits = append(limits, h.sysctlLimit("fs.inotify.max_user_instances", run.containers+32, Warning))
 		}
 	}
 	return limits
@@ -108,10 +109,7 @@ func raiseInShell(run demand, resource string, need int64) string {
 }
 
 func (h host) taskLimits(run demand) []limit {
-	threads := runThreads + run.nodes*nativeThreads
-	if run.docker {
-		threads = runThreads + run.nodes*dockerThreads
-	}
+	threads := runThreads + (run.nodes-run.containers)*nativeThreads + run.containers*dockerThreads
 	limits := []limit{
 		h.sysctlLimit("kernel.pid_max", h.tasks()+threads, Problem),
 		h.sysctlLimit("kernel.threads-max", h.tasks()+threads, Problem),

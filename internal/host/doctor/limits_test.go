@@ -69,7 +69,7 @@ func TestLimitsOfAStockKernel(t *testing.T) {
 		"routing daemon": {run: with(func(d *demand) { d.daemon = true }), want: []string{"problem net.ipv4.neigh.default.gc_thresh3"}},
 		"IPv6":           {run: with(func(d *demand) { d.ipv6 = true }), want: []string{"warning net.ipv6.neigh.default.gc_thresh3"}},
 		"Starlink on Docker": {
-			run:  with(func(d *demand) { d.nodes, d.docker = 1620, true }),
+			run:  with(func(d *demand) { d.nodes, d.containers, d.docker = 1620, 1620, true }),
 			want: []string{"problem memory", "problem open files", "warning fs.inotify.max_user_instances", "problem kernel.pid_max"},
 		},
 		"few namespaces": {oneweb, map[string]string{"proc/sys/user/max_net_namespaces": "100\n"}, []string{"problem user.max_net_namespaces"}},
@@ -112,7 +112,7 @@ func TestCheckOnThisHost(t *testing.T) {
 		t.Fatal(report.Err())
 	}
 	for want, group := range map[string]scenario.NodeGroup{
-		"--runtime docker":   {Image: "debian"},
+		"image":              {Image: "testbed-test-absent"},
 		"mount is missing":   {Mounts: []scenario.Mount{{Source: t.TempDir() + "/absent", Target: "/data"}}},
 		"cpus is 1e+06":      {CPUs: 1e6},
 		"too little for the": {Memory: 1000},
