@@ -16,7 +16,12 @@ const benchStations = 40
 var benchShells = []struct{ name, shell string }{
 	{"720", topotest.OneWeb},
 	{"1584", topotest.Starlink},
-	{"4408", "{pattern: delta, planes: 76, per_plane: 58, altitude: 550km, inclination: 53, phasing: 1}"},
+	{"4408", "{pattern: delta, planes: 76, per_plane: 58, altitude: 550km, inclination: 53, phasing: 39}"},
+	{"five-shells", topotest.Starlink + ", " +
+		"{pattern: delta, planes: 72, per_plane: 22, altitude: 540km, inclination: 53.2, phasing: 39}, " +
+		"{pattern: delta, planes: 36, per_plane: 20, altitude: 570km, inclination: 70, phasing: 11}, " +
+		"{pattern: delta, planes: 6, per_plane: 58, altitude: 560km, inclination: 97.6, phasing: 1}, " +
+		"{pattern: delta, planes: 4, per_plane: 43, altitude: 560km, inclination: 97.6, phasing: 1}"},
 }
 
 // BenchmarkWholeTables is bring-up, and the baseline for BenchmarkUpdate.

@@ -44,12 +44,16 @@ func (h hop) node() topology.NodeID { return topology.NodeID(h - firstVia) }
 
 // Router keeps forwarding tables in step with snapshots. It is not safe for concurrent use.
 type Router struct {
-	source  source
+	source  *pinned
 	stager  stager
 	editor  editor
 	next    [][]hop  // by destination, then node
 	tables  []*table // by node; nil for another host's
 	started bool
+
+	// Kept for their memory.
+	edits []edit
+	wave  []Change
 }
 
 // NewRouter makes a router for the nodes that local accepts, or all if it is nil.
@@ -62,7 +66,7 @@ func NewRouter(c *topology.Constellation, local func(topology.NodeID) bool) (*Ro
 	for _, node := range c.Nodes {
 		r.next[node.ID] = make([]hop, count)
 		if local == nil || local(node.ID) {
-			r.tables[node.ID] = newTable(node.ID, count)
+			r.tables[node.ID] = r.editor.newTable(node.ID)
 		}
 	}
 	return r, nil
@@ -85,40 +89,48 @@ func (r *Router) Update(s *topology.Snapshot) [][]Change {
 	r.editor.hops.begin(r.started)
 	r.editor.choices.begin(r.started)
 	r.source.load(s)
-	var edits []edit
+	r.edits = r.edits[:0]
 	for id, next := range r.next {
 		destination := topology.NodeID(id)
-		labels := r.source.toward(topology.None, destination)
+		tree := r.source.tree(destination)
 		if r.started {
-			edits = r.stager.stage(edits, s, destination, labels, next)
-			continue
-		}
-		for node, l := range labels {
-			next[node] = l.hop()
+			r.edits = r.stager.stage(r.edits, s, destination, next, tree)
+		} else {
+			copy(next, tree.hops)
 		}
 	}
 	if !r.started {
 		r.started = true
 		return r.wholeTables()
 	}
-	return r.applyEdits(edits)
+	return r.applyEdits(r.edits)
 }
 
 func (r *Router) wholeTables() [][]Change {
-	var changes []Change
-	for node, t := range r.tables {
-		if t == nil {
-			continue
+	tables := slices.DeleteFunc(slices.Clone(r.tables), func(t *table) bool { return t == nil })
+	count := 0
+	// A row of next is read for many tables at once, while it is in the cache.
+	for some := range slices.Chunk(tables, 32) {
+		for destination, next := range r.next {
+			for _, t := range some {
+				t.hops[destination] = next[t.node]
+			}
 		}
-		for destination := range t.hops {
-			t.hops[destination] = r.next[destination][node]
+		for _, t := range some {
+			t.hops[t.node] = noHop
+			count += r.editor.build(t)
 		}
-		t.hops[node] = noHop
-		r.editor.touchAll()
-		changes = r.editor.commit(changes, t)
 	}
-	if len(changes) == 0 {
+	if count == 0 {
 		return nil
+	}
+	changes := make([]Change, 0, count)
+	for _, t := range tables {
+		for b, route := range t.routes {
+			if route != noHop {
+				changes = append(changes, r.editor.change(t, branch(b), route))
+			}
+		}
 	}
 	return [][]Change{changes}
 }
@@ -130,7 +142,7 @@ func (r *Router) applyEdits(edits []edit) [][]Change {
 	edits = slices.DeleteFunc(edits, func(e edit) bool { return r.tables[e.node] == nil })
 	slices.SortFunc(edits, func(a, b edit) int { return cmp.Or(int(a.wave-b.wave), int(a.node-b.node)) })
 	var waves [][]Change
-	var wave []Change
+	wave := r.wave[:0]
 	for i, e := range edits {
 		t := r.tables[e.node]
 		r.editor.hops.set(&t.hops[e.destination], e.hop)
@@ -140,8 +152,9 @@ func (r *Router) applyEdits(edits []edit) [][]Change {
 			wave = r.editor.commit(wave, t)
 		}
 		if endOfWave && len(wave) > 0 {
-			waves, wave = append(waves, wave), nil
+			waves, wave = append(waves, slices.Clone(wave)), wave[:0]
 		}
 	}
+	r.wave = wave
 	return waves
 }

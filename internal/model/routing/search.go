@@ -107,10 +107,10 @@ func (s *search) groundRules(id, destination topology.NodeID) (lowest topology.N
 }
 
 // fill doubles its way through the slice, since copy is faster than a loop.
-func fill(labels []label, value label) {
-	labels[0] = value
-	for done := 1; done < len(labels); done *= 2 {
-		copy(labels[done:], labels[:done])
+func fill[T any](all []T, value T) {
+	all[0] = value
+	for done := 1; done < len(all); done *= 2 {
+		copy(all[done:], all[:done])
 	}
 }
 

@@ -15,6 +15,17 @@ type source interface {
 	toward(from, destination topology.NodeID) []label
 }
 
+// tree holds, by node, the cost of the way to one destination and the next hop. Costs are as in toward.
+type tree struct {
+	costs []label
+	hops  []hop
+}
+
+// treeSource is a source with a quicker way than toward to label every node. It may decline a destination.
+type treeSource interface {
+	tree(destination topology.NodeID) (t tree, ok bool)
+}
+
 // sources has an entry for each value of the scenario's routing key.
 var sources = map[string]func() source{
 	scenario.RoutingShortestDelay: func() source { return &sweeper{} },
@@ -22,7 +33,7 @@ var sources = map[string]func() source{
 	scenario.RoutingNone:          func() source { return &sweeper{} }, // what a routing daemon is compared with
 }
 
-func newSource(c *topology.Constellation) source {
+func newSource(c *topology.Constellation) *pinned {
 	return &pinned{source: sources[c.Scenario.Routing]()}
 }
 
@@ -31,6 +42,7 @@ type pinned struct {
 	source
 	snapshot *topology.Snapshot
 	pins     map[topology.NodeID][]topology.Pin // by destination
+	unpacked tree
 }
 
 func (p *pinned) load(snapshot *topology.Snapshot) {
@@ -53,6 +65,21 @@ func (p *pinned) toward(from, destination topology.NodeID) []label {
 	}
 	rank(p.snapshot, labels, destination)
 	return labels
+}
+
+// tree is toward for every node. The next call reuses its memory.
+func (p *pinned) tree(destination topology.NodeID) tree {
+	if quick, ok := p.source.(treeSource); ok && len(p.pins[destination]) == 0 {
+		if t, ok := quick.tree(destination); ok {
+			return t
+		}
+	}
+	labels, t := p.toward(topology.None, destination), &p.unpacked
+	t.costs, t.hops = resize(t.costs, len(labels)), resize(t.hops, len(labels))
+	for id, l := range labels {
+		t.costs[id], t.hops[id] = l.cost(), l.hop()
+	}
+	return *t
 }
 
 // stranded is the cost of a node that has a next hop, but whose packets go in a circle or to a dead end.

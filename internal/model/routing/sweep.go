@@ -1,8 +1,6 @@
 package routing
 
 import (
-	"math"
-
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 )
 
@@ -10,112 +8,32 @@ import (
 // to the neighbour with the lowest ID.
 //
 // It finds one path by a search, and every node's next hop to a satellite by a
-// sweep, which is several times faster. Satellites move little in a slot, so
-// the order in which an earlier search settled them is still nearly right: one
-// pass in that order finds almost every label, and a second finds the few that
-// need repair. The order affects only the speed, never the result.
+// sweep, which is a search without its queue. Satellites move little in a slot,
+// so the order of their costs in an earlier slot is still nearly right: one pass
+// in that order labels them, and notices the few that have come too late.
+// The order affects only the speed, never the result.
 type sweeper struct {
 	search
-	first    []int32 // by node, into edges
-	edges    []edge  // those that packets for a satellite may take
-	leaving  []label // the same at the lead of the latest destination
-	leadNow  label
-	prepared bool       // edges are those of the loaded snapshot
-	orders   [][]uint16 // by destination; nil until it has been searched for
+	mesh     mesh
+	prepared bool    // mesh is that of the loaded snapshot
+	orders   []order // by destination
+	orderer  orderer
+	sheet    *sheet
+	late     []topology.NodeID
 }
 
-// prepare turns the graph's edges round.
-func (s *sweeper) prepare() {
-	nodes := topology.NodeID(len(s.snapshot.Positions))
-	s.first = resize(s.first, int(nodes)+1)
-	clear(s.first)
-	each := func(visit func(from topology.NodeID, e edge)) {
-		for to := range nodes {
-			for _, e := range s.into(to) {
-				if e.node() >= s.lowestSender(to) {
-					visit(e.node(), edge{e.cost() | label(to), e.slope})
-				}
-			}
-		}
-	}
-	each(func(from topology.NodeID, _ edge) { s.first[from]++ })
-	for id := range nodes {
-		s.first[id+1] += s.first[id]
-	}
-	s.edges = resize(s.edges, int(s.first[nodes]))
-	each(func(from topology.NodeID, e edge) {
-		s.first[from]--
-		s.edges[s.first[from]] = e
-	})
-	s.take(0)
-	s.prepared = true
+// sheet holds, by node, all that a pass reads and writes. It has room for any
+// 16-bit ID, so that the pass needs one pointer and no checks of bounds.
+type sheet struct {
+	costs [1 << 16]label
+	hops  [1 << 16]hop
+	// exits repeats the last edge of a node with fewer than four. One with more has only nowhere.
+	exits         [1 << 16][4]label
+	cheapestEntry [1 << 16]label // the least cost of an edge that arrives
 }
 
-func (s *sweeper) take(lead label) {
-	s.leadNow, s.leaving = lead, resize(s.leaving, len(s.edges))
-	for i, e := range s.edges {
-		s.leaving[i] = e.at(lead)
-	}
-}
-
-func best(edges, labels []label) label {
-	if len(edges) == 4 { // nearly every satellite
-		return min(
-			min(labels[edges[0]&idMask].cost()+edges[0], labels[edges[1]&idMask].cost()+edges[1]),
-			min(labels[edges[2]&idMask].cost()+edges[2], labels[edges[3]&idMask].cost()+edges[3]), unreachable)
-	}
-	least := unreachable
-	for _, edge := range edges {
-		least = min(least, labels[edge&idMask].cost()+edge)
-	}
-	return least
-}
-
-// sweep fills s.labels as a search would, and returns how many it had to repair.
-func (s *sweeper) sweep(destination topology.NodeID, order []uint16) (repairs int) {
-	if !s.prepared {
-		s.prepare()
-	}
-	if lead := s.lead(destination); lead != s.leadNow {
-		s.take(lead)
-	}
-	s.resumable = false
-	labels, first, leaving := s.labels, s.first, s.leaving
-	fill(labels, unreachable)
-	labels[destination] = label(destination)
-	for _, id := range order {
-		labels[id] = best(leaving[first[id]:first[id+1]], labels)
-	}
-	s.queue = s.queue[:0]
-	for id := range labels {
-		if offer := best(leaving[first[id]:first[id+1]], labels); offer < labels[id] {
-			s.improve(topology.NodeID(id), offer)
-		}
-	}
-	for len(s.queue) > 0 {
-		queued := s.queue.pop()
-		near := queued.node()
-		if queued.cost() != labels[near].cost() {
-			continue
-		}
-		if s.lowestSender(near) == 0 {
-			repairs++
-		}
-		for _, edge := range s.into(near) {
-			if far, offer := edge.node(), queued+edge.at(s.leadNow).cost(); offer < labels[far] && far >= s.lowestSender(near) {
-				s.improve(far, offer)
-			}
-		}
-	}
-	return repairs
-}
-
-func (s *sweeper) improve(id topology.NodeID, offer label) {
-	if offer.cost() < s.labels[id].cost() {
-		s.queue.push(offer.cost() | label(id))
-	}
-	s.labels[id] = offer
-}
+// nowhere is an ID above maxNodes, whose cost stays unreachable.
+const nowhere = 1<<16 - 1
 
 func (s *sweeper) load(snapshot *topology.Snapshot) {
 	s.graph.load(snapshot)
@@ -123,23 +41,150 @@ func (s *sweeper) load(snapshot *topology.Snapshot) {
 }
 
 func (s *sweeper) toward(from, destination topology.NodeID) []label {
-	// The rules for a destination on the ground need a search.
-	if from != topology.None || destination >= s.ground || len(s.nodes) > math.MaxUint16 {
-		s.run(from, destination)
-		return s.labels
-	}
-	if s.orders == nil {
-		s.orders = make([][]uint16, s.ground)
-	}
-	// A repair costs about as much as sweeping a dozen nodes, in every slot until the order is renewed.
-	const tolerated = 64
-	if order := s.orders[destination]; order == nil || s.sweep(destination, order) > len(order)/tolerated {
-		s.run(topology.None, destination)
-		order = resize(order, len(s.settled)-1)
-		for i, id := range s.settled[1:] {
-			order[i] = uint16(id)
-		}
-		s.orders[destination] = order
-	}
+	s.run(from, destination)
 	return s.labels
+}
+
+// tree declines a destination on the ground, whose rules need a search.
+func (s *sweeper) tree(destination topology.NodeID) (t tree, ok bool) {
+	if destination >= s.ground {
+		return t, false
+	}
+	s.prepare(s.lead(destination))
+	t = tree{s.sheet.costs[:len(s.nodes)], s.sheet.hops[:len(s.nodes)]}
+	fill(t.costs, unreachable)
+	fill(t.hops, blocked)
+	s.sheet.set(destination, label(destination))
+
+	order := &s.orders[destination]
+	s.orderer.cover(order, &s.mesh, destination)
+	s.pass(order.nodes)
+	// A sort takes about as long as if every node were late. Putting it off until
+	// that much time has been lost is at most twice as dear as the best schedule.
+	if order.lost += s.repair(); order.lost > len(order.nodes) {
+		s.orderer.sort(order.nodes, t.costs)
+		order.lost = 0
+	}
+	// No path of the mesh leads through its fringe.
+	for again := true; again; {
+		again = false
+		for _, id := range s.mesh.fringe {
+			again = s.choose(id) && s.mesh.fringeLeadsOn || again
+		}
+	}
+	return t, true
+}
+
+// prepare gives the sheet the edges of the loaded snapshot, at a lead.
+func (s *sweeper) prepare(lead label) {
+	if s.sheet == nil {
+		s.sheet, s.orders = new(sheet), make([]order, s.ground)
+		s.sheet.costs[nowhere] = unreachable
+	}
+	if !s.prepared {
+		s.mesh.load(&s.graph)
+	} else if lead == s.mesh.lead {
+		return
+	}
+	s.prepared = true
+	s.mesh.take(lead)
+	cheapest := s.sheet.cheapestEntry[:len(s.nodes)]
+	fill(cheapest, penalty)
+	for id := range s.nodes {
+		edges, exits := s.mesh.from(topology.NodeID(id)), &s.sheet.exits[id]
+		for _, edge := range edges {
+			cheapest[edge.node()] = min(cheapest[edge.node()], edge.cost())
+		}
+		for i := range exits {
+			if exits[i] = nowhere; len(edges) > 0 && len(edges) <= len(exits) {
+				exits[i] = edges[min(i, len(edges)-1)]
+			}
+		}
+	}
+}
+
+// pass gives each node the best hop among the nodes before it. A node is late if it
+// has none, or is so cheap that one of those nodes might have done better through it.
+func (s *sweeper) pass(order []uint16) {
+	s.late = s.late[:0]
+	for dearest := label(0); ; order = order[1:] {
+		if order, dearest = s.sheet.passUsual(order, dearest); len(order) == 0 {
+			return
+		}
+		id := topology.NodeID(order[0])
+		s.choose(id)
+		cost := s.sheet.costs[id]
+		if cost == unreachable || cost+s.sheet.cheapestEntry[id] <= dearest {
+			s.late = append(s.late, id)
+		}
+		if cost < unreachable {
+			dearest = max(dearest, cost)
+		}
+	}
+}
+
+// passUsual stops before the first node that is late or has more than four edges.
+// It runs for every pair of satellites in every slot, so each instruction counts.
+func (s *sheet) passUsual(order []uint16, dearest label) ([]uint16, label) {
+	for i, id := range order {
+		e := &s.exits[id]
+		best := min(
+			min(s.costs[uint16(e[0])]+e[0], s.costs[uint16(e[1])]+e[1]),
+			min(s.costs[uint16(e[2])]+e[2], s.costs[uint16(e[3])]+e[3]))
+		cost := best.cost()
+		// As a signed number, unreachable is below every cost.
+		if int64(cost+s.cheapestEntry[id]) <= int64(dearest) {
+			return order[i:], dearest
+		}
+		s.costs[id], s.hops[id], dearest = cost, firstVia+hop(best), max(dearest, cost)
+	}
+	return nil, dearest
+}
+
+// repair passes on what the late nodes offer, as a search would. It returns the work done, counted in late nodes.
+func (s *sweeper) repair() (work int) {
+	const queuedNode = 4
+	s.queue, s.resumable = s.queue[:0], false
+	for _, id := range s.late {
+		s.choose(id)
+		s.offer(id)
+	}
+	for len(s.queue) > 0 {
+		if queued := s.queue.pop(); queued.cost() == s.sheet.costs[queued.node()] {
+			s.offer(queued.node())
+			work += queuedNode
+		}
+	}
+	return work + len(s.late)
+}
+
+// choose gives a node the best of its edges, and reports whether that is better than what it had.
+func (s *sweeper) choose(id topology.NodeID) bool {
+	best := unreachable
+	for _, edge := range s.mesh.from(id) {
+		best = min(best, s.sheet.costs[edge.node()]+edge)
+	}
+	return s.sheet.improve(id, best)
+}
+
+// offer lets the mesh's nodes next to one take it as their hop, and queues those that become cheaper.
+func (s *sweeper) offer(near topology.NodeID) {
+	through := s.sheet.costs[near] | label(near)
+	for _, edge := range s.into(near) {
+		far, offer := edge.node(), through+edge.at(s.mesh.lead).cost()
+		before := s.sheet.costs[far]
+		if s.mesh.islands[far] != topology.None && s.sheet.improve(far, offer) && offer.cost() < before {
+			s.queue.push(offer.cost() | label(far))
+		}
+	}
+}
+
+func (s *sheet) set(id topology.NodeID, l label) { s.costs[id], s.hops[id] = l.cost(), via(l.node()) }
+
+func (s *sheet) improve(id topology.NodeID, offer label) bool {
+	better := offer.cost() < s.costs[id] || offer.cost() == s.costs[id] && via(offer.node()) < s.hops[id]
+	if better {
+		s.set(id, offer)
+	}
+	return better
 }

@@ -48,13 +48,16 @@ func (c choices) merge(other choices) choices {
 type table struct {
 	node    topology.NodeID
 	hops    []hop     // by leaf; noHop for the node itself
-	choices []choices // by fork
+	choices []choices // of the large forks
 	routes  []hop     // by branch: what the kernel has been told
 }
 
-func newTable(node topology.NodeID, nodes int) *table {
-	return &table{node, make([]hop, nodes), make([]choices, nodes-1), make([]hop, 2*nodes-1)}
+func (e *editor) newTable(node topology.NodeID) *table {
+	return &table{node, make([]hop, e.leaves), make([]choices, e.largeForks), make([]hop, len(e.prefixes))}
 }
+
+// smallFork is the most leaves of a fork whose choices are worked out when needed. Keeping them would double a table's size.
+const smallFork = 8
 
 // editor holds the trie, which all tables share, and the scratch space of one edit.
 type editor struct {
@@ -62,7 +65,13 @@ type editor struct {
 	prefixes     []netip.Prefix // by branch
 	parents      []branch       // by branch
 	children     [][2]branch    // by fork, which is branch less leaves
-	touched      []bool         // by branch
+	places       []int32        // by branch, into a table's choices; negative unless it is a large fork
+	largeForks   int32
+	touched      []bool // by branch
+
+	// By branch, for build.
+	all  []choices
+	sole []hop // the next hop of all its leaves, or noHop
 
 	hops    journal[hop]
 	choices journal[choices]
@@ -74,6 +83,7 @@ type editor struct {
 func newEditor(nodes []topology.Node) editor {
 	count := len(nodes)
 	e := editor{leaves: branch(count), parents: make([]branch, 2*count-1), touched: make([]bool, 2*count-1)}
+	e.places, e.all, e.sole = slices.Repeat([]int32{-1}, 2*count-1), make([]choices, 2*count-1), make([]hop, 2*count-1)
 	for _, node := range nodes {
 		e.prefixes = append(e.prefixes, netip.PrefixFrom(node.Addr, node.Addr.BitLen()))
 	}
@@ -95,6 +105,10 @@ func (e *editor) grow(nodes []topology.Node) branch {
 	e.prefixes = append(e.prefixes, netip.PrefixFrom(nodes[0].Addr, shared).Masked())
 	e.children = append(e.children, [2]branch{low, high})
 	e.parents[low], e.parents[high] = fork, fork
+	if len(nodes) > smallFork {
+		e.places[fork] = e.largeForks
+		e.largeForks++
+	}
 	return fork
 }
 
@@ -105,10 +119,48 @@ func (e *editor) touch(destination topology.NodeID) {
 	}
 }
 
-func (e *editor) touchAll() {
-	for b := range e.touched {
-		e.touched[b] = true
+// build compresses a table that has no routes yet, and returns how many it then has.
+func (e *editor) build(t *table) (routes int) {
+	e.table = t
+	all, sole := e.all, e.sole
+	for leaf, h := range t.hops {
+		all[leaf], sole[leaf] = choices{h}, h
 	}
+	// A fork comes after its children.
+	for i, children := range e.children {
+		fork, low, high := e.leaves+branch(i), children[0], children[1]
+		if h := sole[low]; h != noHop && h == sole[high] {
+			all[fork], sole[fork] = choices{h}, h
+		} else {
+			all[fork], sole[fork] = all[low].merge(all[high]), noHop
+		}
+		if place := e.places[fork]; place >= 0 {
+			t.choices[place] = all[fork]
+		}
+	}
+	return e.lay(e.root, blocked)
+}
+
+// lay is settle for build.
+func (e *editor) lay(b branch, inherited hop) (routes int) {
+	if best := e.all[b]; best[0] != noHop && !best.has(inherited) {
+		e.table.routes[b], inherited, routes = best[0], best[0], 1
+	}
+	if b >= e.leaves && e.sole[b] == noHop {
+		routes += e.lay(e.children[b-e.leaves][0], inherited) + e.lay(e.children[b-e.leaves][1], inherited)
+	}
+	return routes
+}
+
+// change returns the Change that gives a branch a route, or with noHop none.
+func (e *editor) change(t *table, b branch, route hop) Change {
+	switch route {
+	case noHop:
+		return Change{e.prefixes[b], t.node, topology.None, Remove}
+	case blocked:
+		return Change{e.prefixes[b], t.node, topology.None, Block}
+	}
+	return Change{e.prefixes[b], t.node, route.node(), Set}
 }
 
 // commit appends the changes that bring a table's routes in line with its hops.
@@ -125,13 +177,17 @@ func (e *editor) choicesAt(b branch) choices {
 	if b < e.leaves {
 		return choices{e.table.hops[b]}
 	}
-	return e.table.choices[b-e.leaves]
+	if place := e.places[b]; place >= 0 {
+		return e.table.choices[place]
+	}
+	children := e.children[b-e.leaves]
+	return e.choicesAt(children[0]).merge(e.choicesAt(children[1]))
 }
 
 func (e *editor) choose(b branch) choices {
-	if b >= e.leaves && e.touched[b] {
+	if place := e.places[b]; place >= 0 && e.touched[b] {
 		children := e.children[b-e.leaves]
-		e.choices.set(&e.table.choices[b-e.leaves], e.choose(children[0]).merge(e.choose(children[1])))
+		e.choices.set(&e.table.choices[place], e.choose(children[0]).merge(e.choose(children[1])))
 	}
 	return e.choicesAt(b)
 }
@@ -158,17 +214,13 @@ func (e *editor) settle(b branch, before, now hop) {
 	if route != noHop {
 		now = route
 	} else if old != noHop {
-		e.removes = append(e.removes, Change{e.prefixes[b], t.node, topology.None, Remove})
+		e.removes = append(e.removes, e.change(t, b, noHop))
 	}
 	if b >= e.leaves {
 		e.settle(e.children[b-e.leaves][0], before, now)
 		e.settle(e.children[b-e.leaves][1], before, now)
 	}
-	switch route {
-	case old, noHop:
-	case blocked:
-		e.sets = append(e.sets, Change{e.prefixes[b], t.node, topology.None, Block})
-	default:
-		e.sets = append(e.sets, Change{e.prefixes[b], t.node, route.node(), Set})
+	if route != old && route != noHop {
+		e.sets = append(e.sets, e.change(t, b, route))
 	}
 }
