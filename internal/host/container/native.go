@@ -48,7 +48,7 @@ func openNative(options Options, program Program) (Runtime, error) {
 		r.program, err = os.Open(program.Path)
 	}
 	if err == nil {
-		r.template, err = newTemplate(options.Dir, program.Path)
+		r.template, err = newTemplate(options.Dir, r.program)
 	}
 	if err != nil {
 		r.null.Close()

@@ -5,9 +5,11 @@ package container
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 
@@ -27,15 +29,12 @@ type template struct {
 	entries   []rootFile
 }
 
-func newTemplate(dir *statedir.Dir, program string) (*template, error) {
+func newTemplate(dir *statedir.Dir, program *os.File) (*template, error) {
 	t := &template{
 		moved:   []string{entry.Home, "/dev"},
 		entries: append(skeleton(), etcLink("hosts")),
 	}
-	mounts := append(toolFolders(),
-		Mount{Source: program, Target: entry.ProgramPath},
-		Mount{Source: dir.Shared(), Target: entry.SharedPath},
-	)
+	mounts := append(toolFolders(), Mount{Source: dir.Shared(), Target: entry.SharedPath})
 	for _, mount := range mounts {
 		if !within(mount.Target, entry.Home) {
 			t.moved = append(t.moved, mount.Target)
@@ -56,7 +55,7 @@ func newTemplate(dir *statedir.Dir, program string) (*template, error) {
 		if err := mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""); err != nil {
 			return err
 		}
-		if err := fillTemplate(root, mounts); err != nil {
+		if err := fillTemplate(root, program, mounts); err != nil {
 			return err
 		}
 		if err := unix.Chdir(root); err != nil {
@@ -75,11 +74,14 @@ func newTemplate(dir *statedir.Dir, program string) (*template, error) {
 	return t, nil
 }
 
-func fillTemplate(root string, mounts []Mount) error {
+func fillTemplate(root string, program *os.File, mounts []Mount) error {
 	for _, path := range []string{"", entry.Home, "/dev"} {
 		if err := errors.Join(os.MkdirAll(root+path, 0o755), mountTmpfs(root+path)); err != nil {
 			return err
 		}
+	}
+	if err := copyProgram(program, root); err != nil {
+		return fmt.Errorf("copy %s for the nodes: %w", program.Name(), err)
 	}
 	for _, m := range mounts {
 		if err := bindReadOnly(m.Source, root+m.Target); err != nil {
@@ -105,8 +107,29 @@ func fillTemplate(root string, mounts []Mount) error {
 	return errors.Join(err, remountReadOnly(root+entry.Home), remountReadOnly(root+"/dev"), remountReadOnly(root))
 }
 
+// copyProgram puts the program in huge pages, where the kernel has them. A node
+// then maps it with a few page faults and no page tables, which saves a third of its start.
+func copyProgram(program *os.File, root string) error {
+	_ = mount("", root+entry.Home, "", unix.MS_REMOUNT|unix.MS_NOSUID|unix.MS_NODEV, "huge=always")
+	info, err := program.Stat()
+	if err != nil {
+		return err
+	}
+	// A program cannot start while a process has it open for writing, as a child that another thread forks now would.
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	file, err := os.OpenFile(root+entry.ProgramPath, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o755)
+	if err != nil {
+		return err
+	}
+	// Some kernels size a page by the write that asks for it.
+	_ = unix.Fallocate(int(file.Fd()), 0, 0, info.Size())
+	_, err = io.Copy(file, program)
+	return errors.Join(err, file.Close())
+}
+
 // enter gives this thread a root of its own: writable, in memory, with the template's mounts.
-func (t *template) enter(mounts []detachedMount) error {
+func (t *template) enter(mounts []detachedMount, files processFiles) error {
 	if err := unix.Setns(int(t.namespace.Fd()), unix.CLONE_NEWNS); err != nil {
 		return fmt.Errorf("enter the mount template: %w", err)
 	}
@@ -132,7 +155,7 @@ func (t *template) enter(mounts []detachedMount) error {
 		return err
 	}
 	for _, m := range mounts {
-		if err := m.attach(); err != nil {
+		if err := m.attach(files); err != nil {
 			return fmt.Errorf("mount %s on %s: %w", m.Source, m.Target, err)
 		}
 	}
@@ -166,18 +189,23 @@ func detach(m Mount) (detachedMount, error) {
 	return detachedMount{m, os.NewFile(uintptr(tree), m.Source)}, nil
 }
 
-func (m detachedMount) attach() error {
-	info, err := m.tree.Stat()
+func (m detachedMount) attach(files processFiles) error {
+	tree, err := files.reopen(m.tree, unix.O_PATH)
 	if err != nil {
 		return err
 	}
-	if err := makeMountPoint(m.Target, info.IsDir()); err != nil {
+	defer unix.Close(tree)
+	var info unix.Stat_t
+	if err := unix.Fstat(tree, &info); err != nil {
+		return err
+	}
+	if err := makeMountPoint(m.Target, info.Mode&unix.S_IFMT == unix.S_IFDIR); err != nil {
 		if errors.Is(err, unix.EROFS) {
 			return errors.New("the target would have to be created in a read-only folder; choose one such as /opt or /data")
 		}
 		return err
 	}
-	if err := unix.MoveMount(int(m.tree.Fd()), "", unix.AT_FDCWD, m.Target, unix.MOVE_MOUNT_F_EMPTY_PATH|unix.MOVE_MOUNT_T_SYMLINKS); err != nil {
+	if err := unix.MoveMount(tree, "", unix.AT_FDCWD, m.Target, unix.MOVE_MOUNT_F_EMPTY_PATH|unix.MOVE_MOUNT_T_SYMLINKS); err != nil {
 		return err
 	}
 	if err := mount("", m.Target, "", unix.MS_REC|unix.MS_PRIVATE, ""); err != nil || !m.ReadOnly {

@@ -36,6 +36,10 @@ func (r *native) runSpawner(keep capabilities, requests <-chan spawnRequest) {
 		if err := confine(keep); err != nil {
 			return err
 		}
+		files, err := ownFileTable(r.null, r.template.namespace)
+		if err != nil {
+			return err
+		}
 		children := map[int]*nativeNode{}
 		for pending := requests; pending != nil || len(children) > 0; {
 			select {
@@ -47,7 +51,7 @@ func (r *native) runSpawner(keep capabilities, requests <-chan spawnRequest) {
 					}
 					continue
 				}
-				err := r.spawn(request)
+				err := r.spawn(request, files)
 				if err == nil {
 					children[request.node.pid] = request.node
 				}
@@ -65,8 +69,8 @@ func (r *native) runSpawner(keep capabilities, requests <-chan spawnRequest) {
 
 // spawn does all of a node's set-up in this thread, so that the agent is the
 // only program started and never has the right to mount.
-func (r *native) spawn(request spawnRequest) error {
-	if err := r.template.enter(request.mounts); err != nil {
+func (r *native) spawn(request spawnRequest, files processFiles) error {
+	if err := r.template.enter(request.mounts, files); err != nil {
 		return err
 	}
 	// Unshare here, and not in ForkExec, which would hold one of Go's processors while the kernel works.
@@ -77,9 +81,14 @@ func (r *native) spawn(request spawnRequest) error {
 	if err := unix.Sethostname([]byte(spec.hostname())); err != nil {
 		return fmt.Errorf("set the host name: %w", err)
 	}
+	log, err := files.reopen(request.log, unix.O_WRONLY|unix.O_APPEND)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(log)
 	pid, err := syscall.ForkExec(entry.ProgramPath, append([]string{smallProgram}, spec.agentArgs(r.options.Dir)...), &syscall.ProcAttr{
 		Env:   request.node.environment(),
-		Files: []uintptr{r.null.Fd(), request.log.Fd(), request.log.Fd()},
+		Files: []uintptr{r.null.Fd(), uintptr(log), uintptr(log)},
 		// In a session of its own, the agent does not get the terminal's Ctrl-C.
 		Sys: &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWPID, Setsid: true, Pdeathsig: syscall.SIGKILL},
 	})
