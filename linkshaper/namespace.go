@@ -100,7 +100,12 @@ func (ns *Namespace) setUp() (err error) {
 	if err := ns.control.do(requests...); err != nil {
 		return err
 	}
-	ns.shaper, err = ns.network.backend.attach(ns)
+	if ns.shaper, err = ns.network.backend.attach(ns); err != nil || !ns.network.building.Load() {
+		return err
+	}
+	if err = ns.watchTables(false); err != nil {
+		ns.shaper.close()
+	}
 	return err
 }
 

@@ -3,6 +3,7 @@
 package linkshaper
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -22,6 +23,7 @@ type Network struct {
 	// Interface indexes are unique in the network. The kernel hashes routes by
 	// them, and is slow to notice carrier changes if both ends share one.
 	lastIndex atomic.Int32
+	building  atomic.Bool // see Build
 
 	mu           sync.Mutex
 	namespaces   []*Namespace
@@ -61,6 +63,22 @@ func newNetwork(config Config, choice candidate, tcp congestionControl) (n *Netw
 		return nil, err
 	}
 	return n, nil
+}
+
+// Build calls build, which is to add many namespaces and links, and makes that faster.
+// In return, Audit misses what others do to the new namespaces' nftables before build
+// returns. No call of AddNamespace may outlast build.
+//
+// The kernel offers each change of a table to the listeners of all namespaces, so
+// building n of them while they listen takes time in n².
+func (n *Network) Build(build func() error) error {
+	n.building.Store(true)
+	err := build()
+	n.building.Store(false)
+	for _, ns := range n.allNamespaces() {
+		err = cmp.Or(err, ns.wrap(ns.watchTables(true)))
+	}
+	return err
 }
 
 // Warnings tells where this kernel makes links fall short of their model.

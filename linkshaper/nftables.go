@@ -43,6 +43,19 @@ func (ns *Namespace) changeTables(requests []request) error {
 	return s.commit(requests)
 }
 
+// watchTables sets whether the kernel tells the delay line of changes to the namespace's tables.
+func (ns *Namespace) watchTables(watch bool) error {
+	q, hasTables := ns.shaper.(*packetQueue)
+	if !hasTables {
+		return nil
+	}
+	option := unix.NETLINK_DROP_MEMBERSHIP
+	if watch {
+		option = unix.NETLINK_ADD_MEMBERSHIP
+	}
+	return explain("listen for changes to nftables", "", unix.SetsockoptInt(int(q.socket), unix.SOL_NETLINK, option, unix.NFNLGRP_NFTABLES))
+}
+
 // isForeignChange reports whether a message tells of someone else's change to our tables.
 func isForeignChange(m message) bool {
 	if m.kind>>8 != unix.NFNL_SUBSYS_NFTABLES || m.sender>>16 == ownAddresses {

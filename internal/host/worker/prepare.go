@@ -7,7 +7,6 @@ import (
 	"context"
 	"fmt"
 	"runtime"
-	"slices"
 	"strings"
 	"time"
 
@@ -15,7 +14,6 @@ import (
 
 	"github.com/phoenix-testbed/testbed/internal/host/container"
 	"github.com/phoenix-testbed/testbed/internal/host/hub"
-	"github.com/phoenix-testbed/testbed/internal/model/routing"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/linkshaper"
 )
@@ -34,7 +32,7 @@ func (l *local) Prepare(ctx context.Context, plan Plan, progress func(Progress))
 
 	prepared, err := l.open(ctx, plan)
 	if err == nil {
-		err = l.build(ctx, progress)
+		err = l.network.Build(func() error { return l.build(ctx, progress) })
 	}
 	if err == nil {
 		err = l.awaitAgents(ctx, progress)
@@ -125,37 +123,18 @@ func (l *local) hosts() []container.Host {
 	return hosts
 }
 
-// build starts nodes, joins them as they appear, and works out the routes
-// meanwhile. The kernel makes links under one lock, so that stage alone would
-// leave the other cores idle.
+// build takes each node through three stages that run side by side: it is
+// started, joined to its neighbours, and given its routes. The kernel does the last
+// two under one lock, so by themselves they would leave the other cores idle.
 func (l *local) build(ctx context.Context, progress func(Progress)) error {
-	var tables [][]routing.Change
-	started := make(chan topology.NodeID, len(l.mine))
+	started, joined := make(chan topology.NodeID, len(l.mine)), make(chan topology.NodeID, len(l.mine))
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error {
-		if l.routed() {
-			tables = l.fabric.router.Update(l.fabric.current.Load())
-		}
-		return nil
-	})
 	group.Go(func() error { return l.startNodes(ctx, started) })
-	group.Go(func() error { return l.joinNodes(ctx, started, Stage(progress, "starting nodes and links")) })
-	if err := group.Wait(); err != nil {
-		return err
+	group.Go(func() error { return l.joinNodes(ctx, started, joined, Stage(progress, "starting nodes and links")) })
+	if l.routed() {
+		group.Go(func() error { return l.writeRoutes(ctx, joined) })
 	}
-
-	report := Stage(progress, "writing routes")
-	for _, table := range tables {
-		done := 0
-		for part := range slices.Chunk(table, 8192) {
-			if err := l.network.SetRoutes(l.fabric.routes(part)); err != nil {
-				return fmt.Errorf("write routes: %w", err)
-			}
-			done += len(part)
-			report(done, len(table))
-		}
-	}
-	return nil
+	return group.Wait()
 }
 
 func (l *local) startNodes(ctx context.Context, started chan<- topology.NodeID) error {
@@ -207,38 +186,4 @@ func (l *local) startNode(ctx context.Context, node topology.Node) error {
 		return l.fabric.namespaces[node.ID].StopForwarding()
 	}
 	return l.attachDevice(ctx, node.ID)
-}
-
-// joinNodes makes each link of the first round once its ends on this host exist.
-func (l *local) joinNodes(ctx context.Context, started <-chan topology.NodeID, progress func(done, total int)) error {
-	linksOf := map[topology.NodeID][]topology.LinkKey{}
-	for _, key := range l.fabric.round(0) {
-		linksOf[key.A], linksOf[key.B] = append(linksOf[key.A], key), append(linksOf[key.B], key)
-	}
-	exists := make([]bool, len(l.constellation.Nodes))
-	var batch []topology.LinkKey
-	progress(0, len(l.mine))
-	for done := 1; done <= len(l.mine); done++ {
-		select {
-		case id := <-started:
-			exists[id] = true
-			for _, key := range linksOf[id] {
-				if other := key.Other(id); exists[other] || !l.has(other) {
-					batch = append(batch, key)
-				}
-			}
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-		if len(started) > 0 && len(batch) < 8*linkBatch {
-			continue
-		}
-		if err := l.fabric.add(batch, l.fabric.current.Load()); err != nil {
-			return err
-		}
-		batch = batch[:0]
-		progress(done, len(l.mine))
-	}
-	l.fabric.madeUpTo.Store(int64(roundLength))
-	return nil
 }

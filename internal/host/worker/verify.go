@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -100,14 +101,9 @@ func (l *local) verify(ctx context.Context) error {
 // nodes that has a link, and through each neighbour on another host.
 func (l *local) cover(snapshot *topology.Snapshot) []trip {
 	wanted := map[topology.NodeID]bool{}
-	root := topology.None
 	for _, link := range snapshot.Links {
-		if !l.touches(link.LinkKey) {
-			continue
-		}
-		wanted[link.A], wanted[link.B] = true, true
-		if root == topology.None && l.canPing(link.A) {
-			root = link.A
+		if l.touches(link.LinkKey) {
+			wanted[link.A], wanted[link.B] = true, true
 		}
 	}
 	var trips []trip
@@ -119,22 +115,25 @@ func (l *local) cover(snapshot *topology.Snapshot) []trip {
 	}
 
 	finder := routing.NewFinder(snapshot)
-	if l.routed() && root != topology.None {
-		// The furthest first, as their trips pass through the others.
-		distanceKm := func(id topology.NodeID) float64 { return snapshot.Positions[id].Distance(snapshot.Positions[root]) }
-		targets := slices.SortedFunc(maps.Keys(wanted), func(a, b topology.NodeID) int {
-			return cmp.Or(cmp.Compare(distanceKm(b), distanceKm(a)), cmp.Compare(a, b))
-		})
-		for _, id := range targets {
-			if id == root || !wanted[id] {
-				continue
-			}
-			if t, ok := findTrip(finder, root, id); ok {
-				take(t)
+	if l.routed() {
+		// Nodes that are paired by chance lie far apart, and their trips share few hops.
+		order := slices.Sorted(maps.Keys(wanted))
+		rand.New(rand.NewPCG(0, 0)).Shuffle(len(order), func(i, j int) { order[i], order[j] = order[j], order[i] })
+		from := topology.None
+		for _, id := range order {
+			switch {
+			case !wanted[id]:
+			case from != topology.None:
+				if t, ok := findTrip(finder, from, id); ok {
+					take(t)
+				}
+				from = topology.None
+			case l.canPing(id):
+				from = id
 			}
 		}
 	}
-	// What the root cannot reach is tried from next door.
+	// What those trips left out is tried from next door.
 	for _, link := range snapshot.Links {
 		from := link.A
 		if !l.canPing(from) {
