@@ -18,27 +18,46 @@ import (
 type processFiles struct{ folder int }
 
 // ownFileTable gives this thread a table with only the files in keep, and those
-// that Go's runtime may use on any thread. The thread must end with its work,
-// and must not use other files than those, or leave an os.File to be collected.
+// that Go's runtime may use on any thread. The thread must end with its work, and
+// from here on must make only plain system calls: under `go test`, package os notes
+// each path and variable that it is asked for in a file of the process.
 func ownFileTable(keep ...*os.File) (processFiles, error) {
 	if err := unix.Unshare(unix.CLONE_FILES); err != nil {
 		return processFiles{}, fmt.Errorf("unshare the open files: %w", err)
 	}
 	const table = "/proc/thread-self/fd/"
-	entries, err := os.ReadDir(table)
+	names, err := listFolder(table)
 	if err != nil {
-		return processFiles{}, err
+		return processFiles{}, &os.PathError{Op: "list", Path: table, Err: err}
 	}
-	for _, entry := range entries {
-		fd, _ := strconv.Atoi(entry.Name())
-		target, err := os.Readlink(table + entry.Name())
+	var buffer [64]byte
+	for _, name := range names {
+		fd, _ := strconv.Atoi(name)
+		length, _ := unix.Readlink(table+name, buffer[:])
+		target := string(buffer[:max(length, 0)])
 		ofRuntime := fd == unix.Stderr || target == "anon_inode:[eventpoll]" || target == "anon_inode:[eventfd]"
-		if err == nil && !ofRuntime && !slices.ContainsFunc(keep, func(file *os.File) bool { return int(file.Fd()) == fd }) {
+		if !ofRuntime && !slices.ContainsFunc(keep, func(file *os.File) bool { return int(file.Fd()) == fd }) {
 			unix.Close(fd)
 		}
 	}
 	folder, err := unix.Open("/proc/self/fd", unix.O_PATH|unix.O_CLOEXEC, 0)
 	return processFiles{folder}, os.NewSyscallError("open /proc/self/fd", err)
+}
+
+func listFolder(path string) (names []string, err error) {
+	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer unix.Close(fd)
+	buffer := make([]byte, 8192)
+	for {
+		length, err := unix.ReadDirent(fd, buffer)
+		if length <= 0 {
+			return names, err
+		}
+		_, _, names = unix.ParseDirent(buffer[:length], -1, names)
+	}
 }
 
 // reopen opens a file of the process in this thread's table. The caller closes it.

@@ -129,6 +129,7 @@ func copyProgram(program *os.File, root string) error {
 }
 
 // enter gives this thread a root of its own: writable, in memory, with the template's mounts.
+// The rules of ownFileTable apply to it.
 func (t *template) enter(mounts []detachedMount, files processFiles) error {
 	if err := unix.Setns(int(t.namespace.Fd()), unix.CLONE_NEWNS); err != nil {
 		return fmt.Errorf("enter the mount template: %w", err)
@@ -146,7 +147,7 @@ func (t *template) enter(mounts []detachedMount, files processFiles) error {
 		return err
 	}
 	for _, path := range t.moved {
-		if err := errors.Join(os.MkdirAll(newRoot+path, 0o755), mount(path, newRoot+path, "", unix.MS_MOVE, "")); err != nil {
+		if err := errors.Join(makeMountPoint(newRoot+path, true), mount(path, newRoot+path, "", unix.MS_MOVE, "")); err != nil {
 			return err
 		}
 	}
@@ -229,17 +230,25 @@ func create(root string, entries []rootFile) error {
 	return nil
 }
 
+// makeMountPoint makes a folder or an empty file, and the folders above it, unless
+// they exist. It does without os.MkdirAll; see ownFileTable.
 func makeMountPoint(path string, folder bool) error {
-	if folder {
-		return os.MkdirAll(path, 0o755)
-	}
-	if _, err := os.Stat(path); err == nil {
+	if unix.Access(path, unix.F_OK) == nil {
 		return nil
 	}
-	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
-		return err
+	if parent := filepath.Dir(path); parent != path {
+		if err := makeMountPoint(parent, true); err != nil {
+			return err
+		}
 	}
-	return os.NewSyscallError("create "+path, unix.Mknod(path, unix.S_IFREG|0o644, 0))
+	if !folder {
+		return os.NewSyscallError("create "+path, unix.Mknod(path, unix.S_IFREG|0o644, 0))
+	}
+	// Another node may just have made it, in a folder of the host that both have.
+	if err := unix.Mkdir(path, 0o755); !errors.Is(err, unix.EEXIST) {
+		return os.NewSyscallError("create "+path, err)
+	}
+	return nil
 }
 
 func bindReadOnly(source, target string) error {

@@ -68,7 +68,7 @@ func (r *native) runSpawner(keep capabilities, requests <-chan spawnRequest) {
 }
 
 // spawn does all of a node's set-up in this thread, so that the agent is the
-// only program started and never has the right to mount.
+// only program started and never has the right to mount. The rules of ownFileTable apply to it.
 func (r *native) spawn(request spawnRequest, files processFiles) error {
 	if err := r.template.enter(request.mounts, files); err != nil {
 		return err
