@@ -31,8 +31,9 @@ type shaper interface {
 
 // setting is what one port is to do to the packets that it sends and receives.
 type setting struct {
-	up      bool
-	out, in Shape
+	up         bool
+	out, in    Shape
+	mostFrames int // in a packet that arrives
 }
 
 func startBackend(config Config, egress bool) (backend, error) {

@@ -31,6 +31,12 @@ type Config struct {
 
 	// QueueTime sizes the buffer before each link: what its rate sends in this time. Default 100 ms.
 	QueueTime time.Duration
+	// BurstTime is how far an idle link may run ahead of its rate. Default 4 ms.
+	// A GSO packet that takes longer than this is split into frames, which costs CPU.
+	BurstTime time.Duration
+	// SlowestRateBps is the rate of the slowest kind of link. TCP's packets are
+	// sized to cross it whole. Default: the rate at which 32 frames just fit BurstTime.
+	SlowestRateBps int64
 	// PeakRateBps and PeakRTT size the TCP buffers, so that one connection can
 	// fill the fastest and longest path. Defaults 1 Gbit/s and 300 ms.
 	PeakRateBps int64
@@ -50,6 +56,7 @@ func (c Config) withDefaults() (Config, error) {
 	c.Backend = cmp.Or(c.Backend, Auto)
 	c.MTU = cmp.Or(c.MTU, 1500)
 	c.QueueTime = cmp.Or(c.QueueTime, 100*time.Millisecond)
+	c.BurstTime = cmp.Or(c.BurstTime, 4*time.Millisecond)
 	c.PeakRateBps = cmp.Or(c.PeakRateBps, 1e9)
 	c.PeakRTT = cmp.Or(c.PeakRTT, 300*time.Millisecond)
 	switch {
@@ -59,6 +66,8 @@ func (c Config) withDefaults() (Config, error) {
 		return c, fmt.Errorf("an MTU of %d is out of range; use 1280 to 65000", c.MTU)
 	case c.QueueTime < 0 || c.PeakRateBps < 0 || c.PeakRTT < 0:
 		return c, fmt.Errorf("queue time %v, peak rate %d bit/s and peak RTT %v must not be negative", c.QueueTime, c.PeakRateBps, c.PeakRTT)
+	case c.BurstTime < 0 || c.SlowestRateBps < 0:
+		return c, fmt.Errorf("burst time %v and slowest rate %d bit/s must not be negative", c.BurstTime, c.SlowestRateBps)
 	}
 	return c, nil
 }

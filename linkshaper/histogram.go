@@ -16,12 +16,12 @@ type histogram struct {
 	sumUs atomic.Uint64
 }
 
-// add counts a negative duration as zero.
-func (h *histogram) add(d time.Duration) {
+// add counts a duration so many times, and a negative one as zero.
+func (h *histogram) add(d time.Duration, times int) {
 	us := uint64(max(d.Microseconds(), 0))
 	shift := max(bits.Len64(us)-4, 0)
-	h.bins[8*shift+int(us>>shift)].Add(1)
-	h.sumUs.Add(us)
+	h.bins[8*shift+int(us>>shift)].Add(uint64(times))
+	h.sumUs.Add(us * uint64(times))
 }
 
 // summary gives the 99th percentile as the top of its bin.

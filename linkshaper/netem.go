@@ -46,6 +46,9 @@ func (n netemShaper) shape(_ *port, s setting) stack {
 	if s.out.Loss > 0 && s.out.Loss < 1 {
 		rate = rate.scaled(1-s.out.Loss, 2*n.config.frameBytes())
 	}
+	if s.out.Loss > 0 {
+		rate.packetBytes = min(rate.packetBytes, n.config.largestFrameBytes()) // or loss would take runs of frames
+	}
 	split := bucket{bytesPerSecond: unlimitedRate / 2, burstBytes: largestPacketBytes, packetBytes: rate.packetBytes, limitBytes: largestPacketBytes}
 	rate.packetBytes = largestPacketBytes
 	return stack{

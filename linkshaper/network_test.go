@@ -17,7 +17,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/google/nftables"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
@@ -192,27 +191,6 @@ func TestCountersFollowTheTraffic(t *testing.T) {
 	if sent.Link != l.links[0] || sent.Interface != "node1" || !sent.Up {
 		t.Errorf("the counters describe %+v", sent)
 	}
-}
-
-func TestUnaskedDropsAreCounted(t *testing.T) {
-	l := newLab(t, Config{Backend: Queue})
-	a, b := l.chain(1, both(Shape{Delay: 300 * time.Millisecond}))
-	f := newFlow(t, a, b)
-	// Removing a firewall chain makes the kernel empty the namespace's queues.
-	testenv.Eventually(t, "a drop to be counted", func() bool {
-		f.send(1, 4)
-		check(t, b.Do(func() error {
-			var conn nftables.Conn
-			table := conn.AddTable(&nftables.Table{Family: nftables.TableFamilyIPv4, Name: "own"})
-			conn.AddChain(&nftables.Chain{Table: table, Name: "in", Hooknum: nftables.ChainHookInput, Priority: nftables.ChainPriorityFilter})
-			if err := conn.Flush(); err != nil {
-				return err
-			}
-			conn.DelTable(table)
-			return conn.Flush()
-		}))
-		return l.stats().UnaskedDrops > 0
-	})
 }
 
 // An interface drops a frame that its peer cannot take, and any while the peer is off.

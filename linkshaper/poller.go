@@ -67,21 +67,42 @@ func (p *poller) now() time.Duration { return time.Hour + time.Since(p.start) }
 // wait returns the tags of the readable sockets, or none once the alarm has
 // rung. An alarm of zero never rings. The tags are valid until the next call.
 func (p *poller) wait(alarm time.Duration) ([]int32, error) {
-	if alarm != p.alarm {
-		var setting unix.ItimerSpec
-		if alarm != 0 {
-			setting.Value = unix.NsecToTimespec(int64(max(alarm-p.now(), 1)))
-		}
-		if _, _, errno := unix.RawSyscall6(unix.SYS_TIMERFD_SETTIME, uintptr(p.timer), 0, uintptr(unsafe.Pointer(&setting)), 0, 0, 0); errno != 0 {
-			return nil, errno
-		}
-		p.alarm = alarm
+	if err := p.setAlarm(alarm); err != nil {
+		return nil, err
 	}
 	count, err := unix.EpollWait(p.epoll, p.events[:], -1)
 	if err != nil && !errors.Is(err, unix.EINTR) {
 		return nil, err
 	}
 	return p.tags(count), nil
+}
+
+// sleep waits for the alarm alone, which must be near, since interrupt does not end it.
+func (p *poller) sleep(alarm time.Duration) error {
+	if err := p.setAlarm(alarm); err != nil {
+		return err
+	}
+	var rings [8]byte
+	if _, err := unix.Read(p.timer, rings[:]); err != nil && !errors.Is(err, unix.EINTR) {
+		return err
+	}
+	p.alarm = 0
+	return nil
+}
+
+func (p *poller) setAlarm(alarm time.Duration) error {
+	if alarm == p.alarm {
+		return nil
+	}
+	var setting unix.ItimerSpec
+	if alarm != 0 {
+		setting.Value = unix.NsecToTimespec(int64(max(alarm-p.now(), 1)))
+	}
+	if _, _, errno := unix.RawSyscall6(unix.SYS_TIMERFD_SETTIME, uintptr(p.timer), 0, uintptr(unsafe.Pointer(&setting)), 0, 0, 0); errno != 0 {
+		return errno
+	}
+	p.alarm = alarm
+	return nil
 }
 
 // poll returns the tags of the sockets that are readable now.

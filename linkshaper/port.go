@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"math"
 	"net"
 	"net/netip"
 	"time"
@@ -73,6 +74,7 @@ func (p *port) vethEnd() []part {
 		// The default is a queue for each core, with its own memory and sysfs folder.
 		uint32Attr(unix.IFLA_NUM_TX_QUEUES, 1),
 		uint32Attr(unix.IFLA_NUM_RX_QUEUES, 1),
+		uint32Attr(unix.IFLA_GSO_MAX_SEGS, mostFrames),
 	}
 	if config.Tunnels {
 		return parts
@@ -80,6 +82,15 @@ func (p *port) vethEnd() []part {
 	// TCP over IPv4 may then exceed 64 KiB a packet, which halves the CPU that a
 	// gigabit takes. Kernels before 6.3 ignore the attribute.
 	return append(parts, uint32Attr(unix.IFLA_GSO_IPV4_MAX_SIZE, bigTCPBytes))
+}
+
+// mostFrames bounds the frames in a packet that arrives. From a tunnel,
+// the host's network card may have merged as many as the kernel can count.
+func (p *port) mostFrames() int {
+	if p.link.tunnel != nil {
+		return math.MaxUint16
+	}
+	return mostFrames
 }
 
 func (p *port) wrap(err error) error {
@@ -98,7 +109,7 @@ func (p *port) settingFor(state State) setting {
 	if tunnel := p.link.tunnel; tunnel != nil {
 		out.Delay, in.Delay = max(out.Delay-tunnel.Delay, 0), max(in.Delay-tunnel.Delay, 0)
 	}
-	return setting{up: state.Up, out: out, in: in}
+	return setting{up: state.Up, out: out, in: in, mostFrames: p.mostFrames()}
 }
 
 // install shapes a new interface before it switches it on, so that no packet

@@ -4,6 +4,7 @@ package linkshaper
 
 import (
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"maps"
@@ -54,10 +55,19 @@ type packetQueue struct {
 	tampered atomic.Bool  // someone else has changed our tables
 
 	// Owned by the delay line's thread.
-	lastID    uint32
-	verdicts  []byte
-	nextFrame uint32 // the number that the next copied frame should have
-	sender    socket // a packet socket, opened for the first such frame
+	lastNumber, lastSplitNumber uint32 // see packetID
+	order                       runOrder
+	nextFrame                   uint32 // the number that the next copied frame should have
+	sender                      socket // a packet socket, opened for the first such frame
+
+	// One round's work, which belongs to the thread of the crew that has claimed it.
+	rank          uint32 // neighbours tend to have ranks that are close
+	claimed       atomic.Bool
+	packets       int
+	verdicts      []byte
+	leaving       []departure
+	sending, sent time.Duration // when the verdicts' system call began and ended
+	inbox         []byte        // notices that have been read, but not handled
 }
 
 func (b *queueBackend) attach(ns *Namespace) (shaper, error) {
@@ -65,7 +75,7 @@ func (b *queueBackend) attach(ns *Namespace) (shaper, error) {
 	if err != nil {
 		return nil, err
 	}
-	q := &packetQueue{queueBackend: b, ns: ns, socket: s, sender: noSocket}
+	q := &packetQueue{queueBackend: b, ns: ns, socket: s, sender: noSocket, rank: binary.BigEndian.Uint32(ns.node.Addr.AsSlice())}
 	q.schedulers.Store(&map[int32]*scheduler{})
 	if err = q.setUp(); err == nil {
 		err = b.delays.watch(q)

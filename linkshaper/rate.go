@@ -19,15 +19,11 @@ type bucket struct {
 }
 
 const (
-	// burstTime is how far a link may run ahead of its rate, to make up for
-	// late timers. It also bounds the size of a packet: the kernel passes many
-	// frames of a TCP stream around as one GSO packet, which is what makes fast
-	// links cheap, but a slow link must deliver the frames one by one.
-	burstTime = 4 * time.Millisecond
-
 	// The largest GSO packet, and a bound on it with the headers of all its frames.
 	bigTCPBytes        = 240 << 10
 	largestPacketBytes = 256 << 10
+	// mostFrames bounds the frames of a GSO packet on a veth. It leaves room for bigTCPBytes.
+	mostFrames = 176
 	// Room for TCP's first window, however slow the link.
 	minQueueFrames = 20
 	ethernetHeader = 14
@@ -42,20 +38,15 @@ func (c Config) frameBytes() uint32 { return uint32(c.MTU + ethernetHeader) }
 
 func (c Config) largestFrameBytes() uint32 { return c.frameBytes() + vlanTagBytes }
 
+// bucketFor gives a link a burst, which makes up for late timers. It also bounds the size
+// of a packet: the kernel passes many frames of a TCP stream around as one GSO packet,
+// which is what makes fast links cheap, but a slow link must deliver them a few at a time.
 func (c Config) bucketFor(shape Shape) bucket {
 	b := bucket{bytesPerSecond: uint64(cmp.Or(shape.RateBps, maxRateBps)+4) / 8}
-	b.burstBytes = max(b.bytesIn(burstTime), 2*c.frameBytes())
+	b.burstBytes = max(b.bytesIn(c.BurstTime), 2*c.frameBytes())
 	b.limitBytes = max(b.bytesIn(c.QueueTime), b.burstBytes, minQueueFrames*c.frameBytes())
-	b.packetBytes = min(b.burstBytes, c.packetBytesFor(shape))
+	b.packetBytes = min(b.burstBytes, largestPacketBytes)
 	return b
-}
-
-// packetBytesFor splits every GSO packet on a lossy link, so that loss takes single frames and not runs of them.
-func (c Config) packetBytesFor(shape Shape) uint32 {
-	if shape.Loss > 0 {
-		return c.largestFrameBytes()
-	}
-	return largestPacketBytes
 }
 
 func (b bucket) bytesIn(d time.Duration) uint32 {

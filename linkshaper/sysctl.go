@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"strconv"
 	"sync"
 
 	"golang.org/x/sys/unix"
@@ -34,6 +33,8 @@ func (n *Network) routerSysctls(ipv6 bool) []sysctl {
 		{name: "ipv4/conf/all/accept_local", value: "1"},
 		{name: "ipv4/conf/all/send_redirects", value: "0"},
 		{name: "ipv4/conf/default/send_redirects", value: "0"},
+		// Nearly every packet is for another node, so looking for its socket first is wasted.
+		{name: "ipv4/ip_early_demux", value: "0"},
 		// Every probe of a traceroute gets its answer.
 		{name: "ipv4/icmp_ratemask", value: "0"},
 		// A receive buffer grows only as it is read. From the usual 128 KiB, a reader
@@ -42,7 +43,7 @@ func (n *Network) routerSysctls(ipv6 bool) []sysctl {
 		{name: "ipv4/tcp_wmem", value: fmt.Sprint("4096 16384 ", buffer)},
 		// Left alone, TCP makes about a packet a millisecond at any speed, so a slow
 		// flow costs the host as much as a fast one.
-		{name: segmentsSysctl, value: fmt.Sprint(usualSegments)},
+		{name: segmentsSysctl, value: fmt.Sprint(n.config.tcpFrames(0))},
 		// What one connection learnt of a path says nothing of the next one's.
 		{name: "ipv4/tcp_no_metrics_save", value: "1"},
 	}
@@ -77,32 +78,6 @@ func (ns *Namespace) StopForwarding() error {
 		}...)
 	}
 	return ns.setSysctls(settings...)
-}
-
-const (
-	segmentsSysctl = "ipv4/tcp_min_tso_segs"
-	// usualSegments fit the bucket of a link of 100 Mbit/s.
-	usualSegments = 32
-	mostSegments  = 255 // the sysctl is one byte
-)
-
-// SizeTCPPackets lets the namespace's TCP make packets of 2 ms at a rate, which
-// should be that of the slowest link that they will cross. The host's cost is per
-// packet, and TCP by itself makes one a millisecond. A rate of 0 restores the
-// size that a namespace starts with, which is also the least.
-func (ns *Namespace) SizeTCPPackets(rateBps int64) error {
-	frames := float64(rateBps) / 8 * (burstTime / 2).Seconds() / float64(ns.network.config.frameBytes())
-	segments := int32(min(max(frames, usualSegments), mostSegments))
-	ns.segments.Lock()
-	defer ns.segments.Unlock()
-	if segments == max(ns.segments.count, usualSegments) {
-		return nil
-	}
-	err := ns.setSysctls(sysctl{name: segmentsSysctl, value: strconv.Itoa(int(segments))})
-	if err == nil {
-		ns.segments.count = segments
-	}
-	return err
 }
 
 func (ns *Namespace) setSysctls(settings ...sysctl) error {

@@ -19,7 +19,7 @@ func TestSharedTicksKeepTheMeanDelayAndTheOrder(t *testing.T) {
 		var drift, previous time.Duration
 		for i := range 1000 {
 			arrival := time.Hour + time.Duration(i)*gap
-			due, _ := l.admit(shape, arrival, random)
+			due := l.schedule(shape, arrival, random)
 			off := due - arrival - shape.Delay
 			if drift += off; due < previous || off.Abs() > tick || drift.Abs() > tick {
 				t.Fatalf("delay %v, packet %d: off by %v, and by %v in sum", shape.Delay, i, off, drift)
@@ -27,8 +27,31 @@ func TestSharedTicksKeepTheMeanDelayAndTheOrder(t *testing.T) {
 			previous = due
 		}
 		alone := 2*time.Hour + 123
-		if due, _ := l.admit(shape, alone, random); due != alone+shape.Delay {
+		if due := l.schedule(shape, alone, random); due != alone+shape.Delay {
 			t.Fatalf("a lone packet waits %v, want %v", due-alone, shape.Delay)
+		}
+	}
+}
+
+// After its first hop a stream comes in bursts, whose packets may not overtake each other.
+func TestBurstsKeepTheMeanDelay(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 4))
+	for range 200 {
+		shape, burst := Shape{Delay: 2*tick + time.Duration(random.Int64N(20e6))}, 2+random.IntN(40)
+		var l direction
+		var drift, previous time.Duration
+		const ticks = 200
+		for i := range ticks * burst {
+			arrival := time.Hour + time.Duration(i/burst)*tick
+			due := l.schedule(shape, arrival, random)
+			off := due - arrival - shape.Delay
+			if drift += off; due < previous || off.Abs() > tick {
+				t.Fatalf("delay %v, packet %d: off by %v", shape.Delay, i, off)
+			}
+			previous = due
+		}
+		if mean := drift / time.Duration(ticks*burst); mean.Abs() > tick/ticks {
+			t.Fatalf("delay %v in bursts of %d: the mean is off by %v", shape.Delay, burst, mean)
 		}
 	}
 }
@@ -41,7 +64,7 @@ func TestHistogramAgreesWithSorting(t *testing.T) {
 		for i := range samples {
 			samples[i] = time.Duration(random.ExpFloat64()*scaleUs) * time.Microsecond
 			sum += samples[i]
-			h.add(samples[i])
+			h.add(samples[i], 1)
 		}
 		slices.Sort(samples)
 		count, mean, p99 := h.summary()

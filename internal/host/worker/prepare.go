@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"runtime"
 	"strings"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -85,24 +84,6 @@ func (l *local) open(ctx context.Context, plan Plan) (prepared Prepared, err err
 	}
 	prepared.Warnings = append(prepared.Warnings, l.network.Warnings()...)
 	return prepared, nil
-}
-
-func (l *local) networkConfig() linkshaper.Config {
-	s := l.plan.Scenario
-	peakRate := l.constellation.PeakRateAt(topology.Satellite)
-	config := linkshaper.Config{
-		Backend:           linkshaper.Backend(s.DelayBackend),
-		QueueTime:         l.pace.Wall(100 * time.Millisecond),
-		PeakRTT:           l.pace.Wall(300*time.Millisecond + 2*s.Links.Ground.Delay),
-		PeakRateBps:       int64(float64(peakRate) / l.pace.Dilation()),
-		CongestionControl: s.CongestionControl,
-		RoutingDaemon:     !l.routed(),
-		Seed:              uint64(s.Seed) + uint64(l.plan.Self)<<32,
-	}
-	if underlay := l.plan.Underlay; underlay != nil {
-		config.MTU, config.Backend, config.Tunnels = underlay.MTU, linkshaper.Backend(underlay.Backend), len(underlay.Hosts) > 1
-	}
-	return config
 }
 
 func (l *local) hosts() []container.Host {
