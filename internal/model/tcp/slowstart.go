@@ -18,11 +18,19 @@ const (
 	frameBytes    = 1514              // the same on the wire, which is what a link's rate counts
 	initialWindow = 10 * segmentBytes // RFC 6928
 
-	// A paced sender lets go of one packet at a time. The nodes make it this long,
-	// within the least that they are set to and the most that their links take.
-	packetTime                     = 2 * time.Millisecond
-	minPacketBytes, maxPacketBytes = 32 * segmentBytes, 240 << 10
 )
+
+// packetBytes returns how much a paced sender lets go at a time. It follows the
+// rule by which linkshaper sizes TCP's packets: 2 ms of the path's goodput, but
+// 32 segments where they fit a link's burst of 4 ms.
+func packetBytes(bytesPS float64) float64 {
+	const burstS, least, usual, most = 0.004, 2 * segmentBytes, 32 * segmentBytes, 240 << 10
+	burst := bytesPS * burstS
+	if burst < usual {
+		return max(burst/2, least)
+	}
+	return min(max(burst/2, usual), most)
+}
 
 // goodput returns the payload bytes a second that a rate carries.
 func goodput(rate units.Rate) float64 { return float64(rate) / 8 * segmentBytes / frameBytes }
@@ -54,11 +62,10 @@ func slowStartCost(bytes, bytesPS float64, roundTrip time.Duration) time.Duratio
 		tookS += rttS
 	}
 	lastS := left / bytesPS
-	packetBytes := min(max(bytesPS*packetTime.Seconds(), minPacketBytes), maxPacketBytes)
-	if window < pathBytes && left > packetBytes {
+	if first := packetBytes(bytesPS); window < pathBytes && left > first {
 		// The payload ends within slow start. Linux paces at twice its growing
 		// window a round trip, which is (window + sent)/RTT, up to the link's rate.
-		paced := min(left-packetBytes, pathBytes-window)
+		paced := min(left-first, pathBytes-window)
 		lastS += rttS*math.Log1p(paced/window) - paced/bytesPS
 	}
 	return duration(tookS + lastS - bytes/bytesPS)

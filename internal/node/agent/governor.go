@@ -9,8 +9,8 @@ const (
 	// its path's slowest link. It is a trade: more makes shares equal sooner, and
 	// less lets more payloads through a buffer of 100 ms without loss.
 	queueShare = 15 * time.Millisecond
-	// leastQueueBytes is two of TCP's packets, which on a slow link queue by themselves.
-	leastQueueBytes = 2 * 32 * 1514
+	// leastQueueBytes is two of TCP's smallest packets, which on a slow link queue by themselves.
+	leastQueueBytes = 2 * 2 * 1514
 	// A queue of more than rivalShares for rivalRounds round trips is kept by
 	// flows that do not yield, or by too many to fit.
 	rivalShares, rivalRounds = 4, 5
