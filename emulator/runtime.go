@@ -46,7 +46,10 @@ func (r *Run) announceRuntime(choice container.Choice) {
 	switch {
 	case !r.options.Swarm:
 		r.notice(runtimeNotice(choice, len(r.constellation.Nodes), r.scenario.NodesWithImages(), runtime.NumCPU()))
-	case r.options.Runtime != container.Docker: // which is refused
+	case r.options.Runtime == container.Docker: // which is refused
+	case r.scenario.HasImages():
+		r.notice("using the native+docker runtime: a Swarm's workers give Docker only the nodes that name an image")
+	default:
 		r.notice("using the native runtime, as a Swarm's workers always do")
 	}
 	if sc := r.scenario; sc.Scheduler == policy.External && sc.Warmup > 0 && len(sc.Workloads) > 0 {

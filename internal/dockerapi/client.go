@@ -27,7 +27,9 @@ const (
 	// versionVariable fixes the API's version, which is otherwise negotiated.
 	versionVariable = "DOCKER_API_VERSION"
 
-	defaultHost = "unix:///var/run/docker.sock"
+	// DefaultSocket is where an engine listens unless it is told otherwise.
+	DefaultSocket = "/var/run/docker.sock"
+	defaultHost   = "unix://" + DefaultSocket
 	// newestVersion is the latest API that the calls here were checked against.
 	newestVersion = "1.51"
 	// oldestVersion is that of an engine that names none.

@@ -16,6 +16,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/docker/docker/api/types/container"
 	"github.com/docker/docker/api/types/mount"
@@ -102,7 +103,7 @@ func TestRequestsDecodeAsDockersTypes(t *testing.T) {
 		Healthcheck: Healthcheck{[]string{"NONE"}}, NetworkDisabled: true,
 		HostConfig: HostConfig{
 			NetworkMode: "none", CapAdd: []string{"KILL"}, CapDrop: []string{"ALL"}, SecurityOpt: []string{"s"},
-			Mounts: mounts, NanoCPUs: 1, Memory: 2, MemorySwap: 3,
+			Mounts: mounts, AutoRemove: true, NanoCPUs: 1, Memory: 2, MemorySwap: 3,
 		},
 	})
 	expect(created.ID, err, container.CreateRequest{
@@ -112,7 +113,7 @@ func TestRequestsDecodeAsDockersTypes(t *testing.T) {
 		},
 		HostConfig: &container.HostConfig{
 			NetworkMode: "none", CapAdd: []string{"KILL"}, CapDrop: []string{"ALL"}, SecurityOpt: []string{"s"},
-			Mounts: mounts, Init: new(false), Resources: container.Resources{NanoCPUs: 1, Memory: 2, MemorySwap: 3},
+			Mounts: mounts, AutoRemove: true, Init: new(false), Resources: container.Resources{NanoCPUs: 1, Memory: 2, MemorySwap: 3},
 		},
 	})
 
@@ -121,7 +122,7 @@ func TestRequestsDecodeAsDockersTypes(t *testing.T) {
 	expect(id, err, swarm.SecretSpec{Annotations: names, Data: []byte("key")})
 
 	task := TaskSpec{Networks: []Network{{"host"}}, ContainerSpec: TaskContainer{
-		Image: "i", Command: []string{"c"}, Env: []string{"e"}, Mounts: mounts, CapabilityAdd: []string{"CAP_KILL"},
+		Image: "i", Command: []string{"c"}, Env: []string{"e"}, Mounts: mounts, CapabilityAdd: []string{"CAP_KILL"}, StopGracePeriod: time.Second,
 		Secrets: []SecretReference{{"id", "n", SecretFile{"f", "1", "2", 0o400}}},
 	}}
 	task.RestartPolicy.Condition, task.Placement.Constraints, task.ContainerSpec.Privileges.AppArmor.Mode = "none", []string{"x"}, "disabled"
@@ -131,7 +132,7 @@ func TestRequestsDecodeAsDockersTypes(t *testing.T) {
 		RestartPolicy: &swarm.RestartPolicy{Condition: swarm.RestartPolicyConditionNone},
 		Placement:     &swarm.Placement{Constraints: []string{"x"}},
 		ContainerSpec: &swarm.ContainerSpec{
-			Image: "i", Command: []string{"c"}, Env: []string{"e"}, Mounts: mounts, CapabilityAdd: []string{"CAP_KILL"},
+			Image: "i", Command: []string{"c"}, Env: []string{"e"}, Mounts: mounts, CapabilityAdd: []string{"CAP_KILL"}, StopGracePeriod: new(time.Second),
 			Secrets:    []*swarm.SecretReference{{SecretID: "id", SecretName: "n", File: &swarm.SecretReferenceFileTarget{Name: "f", UID: "1", GID: "2", Mode: 0o400}}},
 			Privileges: &swarm.Privileges{AppArmor: &swarm.AppArmorOpts{Mode: swarm.AppArmorModeDisabled}},
 		},

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"io"
+	"math"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -36,6 +37,7 @@ type HostConfig struct {
 	SecurityOpt        []string      `json:",omitempty"`
 	Mounts             []mount.Mount `json:",omitempty"`
 	Init               bool          // always sent, so false overrides the engine's default
+	AutoRemove         bool          `json:",omitempty"`
 	NanoCPUs           int64         `json:"NanoCpus"`
 	Memory, MemorySwap int64
 }
@@ -51,6 +53,12 @@ type State struct {
 	Running  bool
 	Pid      int
 	ExitCode int
+}
+
+// Layout says where a container's files come from.
+type Layout struct {
+	Image  string // its ID
+	Mounts []struct{ Source, Destination string }
 }
 
 // Stats is what a container's cgroup has counted.
@@ -80,6 +88,11 @@ func (c *Client) StartContainer(ctx context.Context, id string) error {
 func (c *Client) ContainerState(ctx context.Context, id string) (State, error) {
 	container, err := ask[struct{ State State }](ctx, c, get("/containers/"+id+"/json", nil))
 	return container.State, err
+}
+
+// ContainerLayout takes an ID or a name.
+func (c *Client) ContainerLayout(ctx context.Context, id string) (Layout, error) {
+	return ask[Layout](ctx, c, get("/containers/"+id+"/json", nil))
 }
 
 // ContainerStats takes one reading, without waiting for a second to compare it with.
@@ -127,19 +140,43 @@ func (c *Client) Exec(ctx context.Context, container string, args, env []string,
 	if err != nil {
 		return "", nil, err
 	}
-	start := post("/exec/"+created.ID+"/start", nil, struct{ Detach, Tty bool }{})
-	start.header.Set("Connection", "Upgrade")
-	start.header.Set("Upgrade", "tcp")
-	answer, err := c.send(ctx, start)
+	stream, err := c.upgrade(ctx, post("/exec/"+created.ID+"/start", nil, struct{ Detach, Tty bool }{}))
 	if err != nil {
 		return "", nil, err
 	}
-	defer answer.Body.Close()
-	// An upgraded connection no longer follows its request's context.
-	defer context.AfterFunc(ctx, func() { answer.Body.Close() })()
 	var both bytes.Buffer
-	_, _ = stdcopy.StdCopy(&both, &both, io.LimitReader(answer.Body, maxOutput)) // ExecState tells how it ended
+	copyOutputs(ctx, &both, stream, maxOutput)
 	return created.ID, both.Bytes(), nil
+}
+
+// Attach subscribes to both outputs of a container, which may have yet to start.
+// The caller must call copyTo, which returns when the container or ctx ends.
+func (c *Client) Attach(ctx context.Context, id string) (copyTo func(io.Writer), err error) {
+	query := url.Values{"stream": {"1"}, "stdout": {"1"}, "stderr": {"1"}}
+	stream, err := c.upgrade(ctx, request{method: http.MethodPost, path: "/containers/" + id + "/attach", query: query, header: http.Header{}})
+	if err != nil {
+		return nil, err
+	}
+	return func(to io.Writer) { copyOutputs(ctx, to, stream, math.MaxInt64) }, nil
+}
+
+// upgrade makes a request whose connection then carries a process's outputs.
+func (c *Client) upgrade(ctx context.Context, r request) (io.ReadCloser, error) {
+	r.header.Set("Connection", "Upgrade")
+	r.header.Set("Upgrade", "tcp")
+	answer, err := c.send(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	return answer.Body, nil
+}
+
+// copyOutputs closes the stream. It drops errors, since only the process's state tells how that ended.
+func copyOutputs(ctx context.Context, to io.Writer, stream io.ReadCloser, limit int64) {
+	defer stream.Close()
+	// An upgraded connection no longer follows its request's context.
+	defer context.AfterFunc(ctx, func() { stream.Close() })()
+	_, _ = stdcopy.StdCopy(to, to, io.LimitReader(stream, limit))
 }
 
 // ExecState returns the state of a command that Exec started.

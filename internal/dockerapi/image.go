@@ -15,6 +15,12 @@ func (c *Client) ImageID(ctx context.Context, name string) (string, error) {
 	return image.ID, err
 }
 
+// ImageLayers returns the digests of the files of an image that the engine has.
+func (c *Client) ImageLayers(ctx context.Context, name string) ([]string, error) {
+	image, err := ask[struct{ RootFS struct{ Layers []string } }](ctx, c, get("/images/"+name+"/json", nil))
+	return image.RootFS.Layers, err
+}
+
 // ImportImage makes an image of one layer from a tar archive. Changes are lines of a Dockerfile.
 func (c *Client) ImportImage(ctx context.Context, tag string, rootFS io.Reader, changes []string) error {
 	answer, err := c.send(ctx, request{

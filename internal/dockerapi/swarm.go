@@ -4,6 +4,7 @@ import (
 	"context"
 	"io/fs"
 	"net/http"
+	"time"
 
 	"github.com/docker/docker/api/types/mount"
 )
@@ -48,12 +49,13 @@ type Network struct{ Target string }
 
 // TaskContainer describes the container of a task.
 type TaskContainer struct {
-	Image         string
-	Command, Env  []string
-	Mounts        []mount.Mount
-	Secrets       []SecretReference
-	CapabilityAdd []string
-	Privileges    struct {
+	Image           string
+	Command, Env    []string
+	Mounts          []mount.Mount
+	Secrets         []SecretReference
+	CapabilityAdd   []string
+	StopGracePeriod time.Duration `json:",omitempty"`
+	Privileges      struct {
 		AppArmor struct{ Mode string } // since version 1.44 of the API
 	} `json:",omitzero"`
 }

@@ -113,6 +113,11 @@ func (l *lab) awaitNoWorker(host string) {
 	testenv.Eventually(l.T, "the worker on host "+host+" to end", func() bool { return l.script("docker", host, "ps", "--quiet") == "" })
 }
 
+// containers returns the nodes that are containers on a host, running or not.
+func (l *lab) containers(host string) string {
+	return l.script("docker", host, "ps", "--all", "--filter", "label=testbed.node", "--format", `{{.Label "testbed.node"}}`)
+}
+
 func (l *lab) checkNothingLeft() {
 	l.T.Helper()
 	for _, kind := range []string{"service", "secret"} {
@@ -120,8 +125,11 @@ func (l *lab) checkNothingLeft() {
 			l.T.Errorf("a %s is left: %s", kind, left)
 		}
 	}
-	l.awaitNoWorker("1")
-	l.awaitNoWorker("2")
+	for _, host := range []string{"1", "2"} {
+		l.awaitNoWorker(host)
+		// The engine of a host that is cut off keeps the stopped worker until it hears from the manager.
+		testenv.Eventually(l.T, "the nodes' containers on host "+host+" to go", func() bool { return l.containers(host) == "" })
+	}
 }
 
 // rttMs is infinite if no echo came back.

@@ -33,9 +33,8 @@ func TestTwoHosts(t *testing.T) {
 	}
 	l.script("load", harness.Binary())
 
-	t.Log("a manager that is killed")
-	l.mustUp(scenario, "--detach", "--set", "constellation.shells.0.per_plane=3")
-	killManager(t, l)
+	t.Log("images and limits, and a worker and a manager that are killed")
+	runOwnSoftware(t, l, scenario)
 
 	out := l.mustUp(scenario, "--detach")
 	if a, b := harness.Ask[action.NodeAnswer](l.User, "node", near), harness.Ask[action.NodeAnswer](l.User, "node", far); a.Host != "host1" || b.Host != "host2" {

@@ -43,7 +43,9 @@ type docker struct {
 	libraries []string
 	tools     []Mount
 	image     string
+	guest     *guest // nil on the host itself
 
+	watching     context.Context
 	stopWatching context.CancelFunc
 	watcher      sync.WaitGroup
 	nodes        sync.Map // *dockerNode by container ID
@@ -56,18 +58,32 @@ func openDocker(ctx context.Context, options Options, program Program, builtIn b
 		return nil, err
 	}
 	r := &docker{options: options, engine: engine, program: program.Path, tools: toolFolders()}
-	if r.libraries, err = libraries(ctx, program.Path); err == nil && builtIn {
-		r.image, err = ensureImage(ctx, engine, program.Path, "", r.libraries)
-	}
-	if err == nil {
-		err = options.Dir.NoteEngine(engine.Host())
-	}
-	if err != nil {
+	if err := r.prepare(ctx, builtIn); err != nil {
 		engine.Close()
 		return nil, err
 	}
 	r.watch()
 	return r, nil
+}
+
+func (r *docker) prepare(ctx context.Context, builtIn bool) (err error) {
+	if r.guest, err = findGuest(ctx, r.engine); err != nil {
+		return err
+	}
+	if r.libraries, err = libraries(ctx, r.program); err != nil {
+		return err
+	}
+	if r.guest != nil {
+		original := r.program
+		r.image, r.program = r.guest.Image, r.options.Dir.Path("program")
+		err = copyProgram(original, r.program)
+	} else if builtIn {
+		r.image, err = ensureImage(ctx, r.engine, r.program, "", r.libraries)
+	}
+	if err != nil {
+		return err
+	}
+	return r.options.Dir.NoteEngine(r.engine.Host())
 }
 
 // Parallelism is above the number of cores, as the engine often waits for its disk.
@@ -82,30 +98,48 @@ func (r *docker) Start(ctx context.Context, spec Spec) (_ Node, err error) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), requestTimeout)
 	defer cancel()
 	config := r.configure(spec)
+	if r.guest != nil {
+		if err := r.guest.adapt(&config); err != nil {
+			return nil, err
+		}
+	}
 	id, err := r.create(ctx, spec, config)
 	if err != nil {
 		return nil, err
 	}
 	n := &dockerNode{process: process{name: spec.Name, shared: r.options.Dir.Shared()}, runtime: r, id: id}
 	n.program, n.exec = config.Entrypoint, n.Exec
+	if r.guest != nil {
+		n.proc = r.guest.proc
+		if err := n.keepOutput(); err != nil {
+			return nil, err
+		}
+	}
 	r.nodes.Store(id, n)
 	if err := r.engine.StartContainer(ctx, id); err != nil {
 		return nil, err
 	}
 	state, err := r.engine.ContainerState(ctx, id)
+	if dockerapi.IsNotFound(err) { // it has ended, and was removed for that
+		return nil, endedAtOnce(n.lastOutput(ctx))
+	}
 	if err != nil {
 		return nil, err
 	}
 	if !state.Running {
 		return nil, agentExitError(state.ExitCode, n.lastOutput(ctx))
 	}
-	if n.pid = state.Pid; !inRun(n.pid, n.shared) {
+	if n.pid = state.Pid; !n.inRun(n.pid) {
 		if output := n.lastOutput(ctx); len(output) > 0 {
-			return nil, fmt.Errorf("its agent ended at once: %s", bytes.TrimSpace(output))
+			return nil, endedAtOnce(output)
 		}
 		return nil, errors.New("its process is not among this host's, as when the engine runs in a virtual machine")
 	}
 	return n, nil
+}
+
+func endedAtOnce(output []byte) error {
+	return fmt.Errorf("its agent ended at once: %s", bytes.TrimSpace(output))
 }
 
 func (r *docker) create(ctx context.Context, spec Spec, config dockerapi.Container) (string, error) {

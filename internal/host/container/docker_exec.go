@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -24,6 +23,7 @@ type dockerNode struct {
 	process
 	runtime *docker
 	id      string
+	output  *lastBytes // only a guest's node has it
 }
 
 func (n *dockerNode) Exec(ctx context.Context, command execio.Command) (int, error) {
@@ -53,7 +53,7 @@ func (n *dockerNode) launch(ctx context.Context, command execio.Command, streams
 	go func() {
 		defer close(ended)
 		defer listener.Close()
-		args := slices.Concat(n.program, []string{entry.Word, entry.JobFetch, address.Name}, command.Args)
+		args := append(n.job(entry.JobFetch, address.Name), command.Args...)
 		code, failure = n.engineExec(waiting, args, command.Env)
 	}()
 	pid, err := sendStreams(listener, streams)
@@ -69,14 +69,14 @@ func (n *dockerNode) launch(ctx context.Context, command execio.Command, streams
 		defer giveUp()
 		<-ended
 		// The engine's API cannot end a command, so kill its process group.
-		if failure != nil && pid > 1 && inRun(pid, n.shared) {
+		if failure != nil && pid > 1 && n.inRun(pid) {
 			_ = unix.Kill(-pid, unix.SIGKILL)
 		}
 		return code, failure
 	}, nil
 }
 
-// sendStreams sends the streams to the process that connects, and returns its PID on the host.
+// sendStreams sends the streams to the process that connects, and returns its PID, which is 0 to a guest.
 func sendStreams(listener *net.UnixListener, streams [3]*os.File) (pid int, err error) {
 	conn, err := listener.AcceptUnix()
 	if err != nil {
@@ -110,6 +110,9 @@ func (n *dockerNode) engineExec(ctx context.Context, args, env []string) (int, e
 	}
 	for pause := time.Millisecond; ; pause = min(2*pause, 200*time.Millisecond) {
 		state, err := engine.ExecState(ctx, id)
+		if ctx.Err() != nil && n.runtime.guest != nil {
+			n.killInside(id)
+		}
 		if err != nil || !state.Running {
 			return state.ExitCode, n.runtime.explain(err)
 		}

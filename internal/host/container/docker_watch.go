@@ -11,7 +11,7 @@ import (
 // once when the engine goes away.
 func (r *docker) watch() {
 	ctx, stop := context.WithCancel(context.Background())
-	r.stopWatching = stop
+	r.watching, r.stopWatching = ctx, stop
 	// The engine answers before it subscribes, so ask for the events of the last second too.
 	since := time.Now().Add(-time.Second)
 	r.watcher.Go(func() {
@@ -40,6 +40,14 @@ func (r *docker) noteExit(ctx context.Context, id string, code int) {
 func (n *dockerNode) lastOutput(ctx context.Context) []byte {
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
+	if n.output != nil {
+		select {
+		case <-n.output.ended:
+			return n.output.text
+		case <-ctx.Done():
+			return nil
+		}
+	}
 	output, _ := n.runtime.engine.ContainerLog(ctx, n.id, 500)
 	return output
 }

@@ -24,6 +24,7 @@ import (
 type process struct {
 	name   string
 	pid    int
+	proc   string // the /proc that has pid, if that is not this process's own
 	shared string // the run's shared folder, on the host
 	ended  atomic.Bool
 
@@ -31,15 +32,17 @@ type process struct {
 	exec    func(context.Context, execio.Command) (int, error) // the node's Exec
 }
 
+const ownProc = "/proc"
+
 func (p *process) PID() int { return p.pid }
 
 func (p *process) OpenNetNS() (*os.File, error) { return p.open("ns/net", os.O_RDONLY) }
 
 // open opens a file below the agent's folder in /proc.
 func (p *process) open(name string, flags int) (*os.File, error) {
-	file, err := os.OpenFile(fmt.Sprintf("/proc/%d/%s", p.pid, name), flags, 0)
+	file, err := os.OpenFile(p.procFile(p.pid, name), flags, 0)
 	// Check after opening: until then the PID could pass to another process.
-	if p.ended.Load() || !inRun(p.pid, p.shared) {
+	if p.ended.Load() || !p.inRun(p.pid) {
 		file.Close()
 		return nil, p.gone()
 	}
@@ -48,11 +51,20 @@ func (p *process) open(name string, flags int) (*os.File, error) {
 
 func (p *process) gone() error { return fmt.Errorf("node %s is not running", p.name) }
 
-// inRun reports whether a process lives in a node of the run with that shared folder.
-func inRun(pid int, shared string) bool {
+func (p *process) procFile(pid int, name string) string {
+	return fmt.Sprintf("%s/%d/%s", cmp.Or(p.proc, ownProc), pid, name)
+}
+
+// job returns the command that has the node program do one of its jobs in the node.
+func (p *process) job(name string, args ...string) []string {
+	return slices.Concat(p.program, []string{entry.Word, name}, args)
+}
+
+// inRun reports whether a process lives in a node of this node's run.
+func (p *process) inRun(pid int) bool {
 	var ours, theirs unix.Stat_t
-	return unix.Stat(shared, &ours) == nil &&
-		unix.Stat(fmt.Sprintf("/proc/%d/root%s", pid, entry.SharedPath), &theirs) == nil &&
+	return unix.Stat(p.shared, &ours) == nil &&
+		unix.Stat(p.procFile(pid, "root"+entry.SharedPath), &theirs) == nil &&
 		ours.Dev == theirs.Dev && ours.Ino == theirs.Ino
 }
 
@@ -90,7 +102,7 @@ func (p *process) CopyOut(ctx context.Context, path string, archive io.Writer) e
 // mean to the node, and cannot lead to the host's files.
 func (p *process) copy(ctx context.Context, job, path string, command execio.Command) error {
 	var stderr bytes.Buffer
-	command.Args = slices.Concat(p.program, []string{entry.Word, job, path})
+	command.Args = p.job(job, path)
 	command.Stderr = &stderr
 	code, err := p.exec(ctx, command)
 	if err == nil && code != 0 {

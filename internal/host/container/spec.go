@@ -122,7 +122,7 @@ func checkPrivate(mounts []Mount) error {
 	private := map[string]string{
 		statedir.Root():                   "the runs' control sockets",
 		"/run/testbed":                    "the runs' control sockets",
-		"/var/run/docker.sock":            "Docker's socket",
+		dockerapi.DefaultSocket:           "Docker's socket",
 		"/run/containerd/containerd.sock": "containerd's socket",
 	}
 	if socket, ok := dockerapi.Socket(dockerapi.Host()); ok {

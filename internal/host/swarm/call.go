@@ -52,11 +52,12 @@ const (
 
 // hello is a worker's account of itself.
 type hello struct {
-	NodeID  string         // in the Swarm
-	Build   string         // the SHA-256 of its binary
-	Survey  netip.AddrPort // its address on the underlay, and the port that other workers measure against
-	Backend string         // the best delay back end of its kernel
-	Problem string         // why it cannot take part
+	NodeID  string              // in the Swarm
+	Build   string              // the SHA-256 of its binary
+	Survey  netip.AddrPort      // its address on the underlay, and the port that other workers measure against
+	Backend string              // the best delay back end of its kernel
+	Images  map[string][]string // the layers of the ticket's images that its engine has, by name
+	Problem string              // why it cannot take part
 }
 
 type runRequest struct {

@@ -70,28 +70,21 @@ func (c *Cluster) start(ctx context.Context, sc *scenario.Scenario, constellatio
 		weights = append(weights, weight(service.nodes[i]))
 	}
 	c.Owner = place(constellation, weights)
+	unlike, err := checkImages(c.remotes, constellation, c.Owner)
+	if err != nil {
+		return err
+	}
 	slow, err := surveyUnderlay(ctx, c.remotes, constellation, c.Owner, worker.Stage(progress, "measuring the underlay"))
-	c.Warnings = append(warnings, slow...)
+	c.Warnings = slices.Concat(warnings, unlike, slow)
 	return err
 }
 
 // supported refuses what a node cannot have inside a worker's container.
 func supported(sc *scenario.Scenario) error {
 	for i, group := range sc.Nodes {
-		var key, way string
-		switch {
-		case group.Image != "":
-			key, way = "image", "install the programs on each host, whose /usr the nodes see"
-		case group.CPUs != 0:
-			key, way = "cpus", "drop the limit"
-		case group.Memory != 0:
-			key, way = "memory", "drop the limit"
-		case group.Device != "":
-			key, way = "device", "drop the device"
-		default:
-			continue
+		if group.Device != "" {
+			return fmt.Errorf("nodes.%d.device does not work with --swarm; drop the device, or run on one host", i)
 		}
-		return fmt.Errorf("nodes.%d.%s does not work with --swarm; %s, or run on one host", i, key, way)
 	}
 	return nil
 }
@@ -111,7 +104,7 @@ func (c *Cluster) gather(ctx context.Context, s *service, sc *scenario.Scenario,
 	if err != nil {
 		return fmt.Errorf("listen on the address that this manager advertises: %w", err)
 	}
-	t.Run, t.Manager = c.dir.Name, listener.Addr().String()
+	t.Run, t.Manager, t.Images = c.dir.Name, listener.Addr().String(), imageNames(sc)
 
 	ctx, cancel := context.WithCancel(ctx)
 	var listening sync.WaitGroup

@@ -22,8 +22,9 @@ const (
 // ticket is the Swarm secret: all that a worker needs to join one run. The
 // manager's key is not in it, so no worker can give orders to another.
 type ticket struct {
-	Run     string // the run's name
-	Manager string // host:port
+	Run     string   // the run's name
+	Manager string   // host:port
+	Images  []string // those that the scenario's nodes name
 
 	ManagerCert []byte
 	WorkerCert  []byte

@@ -87,7 +87,7 @@ func (r *remote) broken(ctx context.Context, err error) error {
 
 func (r *remote) Prepare(ctx context.Context, plan worker.Plan, progress func(worker.Progress)) (worker.Prepared, error) {
 	if plan.Runtime == container.Docker {
-		return worker.Prepared{}, errors.New("workers on a Swarm run their nodes with the native runtime; drop --runtime docker")
+		return worker.Prepared{}, errors.New("workers on a Swarm run their nodes with the native runtime, and on Docker only those that name an image; drop --runtime docker")
 	}
 	plan.Runtime, plan.Self, plan.Owner, plan.Underlay = container.Native, r.self, r.owner, &r.underlay
 	r.dilation = max(plan.Scenario.Dilation, 1)

@@ -29,6 +29,9 @@ const (
 	// A host with this label set to "off" gets no worker.
 	hostLabel = "testbed"
 	stateDir  = "/run/testbed"
+	hostProc  = "/run/host-proc"
+	// stopTime lets a worker remove many containers before Swarm kills it.
+	stopTime = 2 * time.Minute
 )
 
 // service is the workers of one run, as Swarm sees them.
@@ -148,6 +151,11 @@ func (s *service) create(ctx context.Context, dir *statedir.Dir, sc *scenario.Sc
 		// For namespaces and mounts, for links and routes, and to release delayed packets on time.
 		CapabilityAdd: []string{"CAP_SYS_ADMIN", "CAP_NET_ADMIN", "CAP_SYS_NICE"},
 	}
+	if sc.HasImages() {
+		// Swarm fills the name in, and gives a task's container the task's name.
+		task.ContainerSpec.Env = append(task.ContainerSpec.Env, container.GuestVariable+"={{.Task.Name}}")
+		task.ContainerSpec.StopGracePeriod = stopTime
+	}
 	if s.engine.Speaks("1.44") {
 		// Docker's own AppArmor profile forbids every mount.
 		task.ContainerSpec.Privileges.AppArmor.Mode = "disabled"
@@ -162,9 +170,18 @@ func (s *service) create(ctx context.Context, dir *statedir.Dir, sc *scenario.Sc
 }
 
 // mounts shows a worker its host's programs, which it shows to its nodes in
-// turn, and the paths that the scenario mounts.
+// turn, and the paths that the scenario mounts. Only for nodes with an image
+// does it get its host's engine.
 func mounts(sc *scenario.Scenario) []mount.Mount {
 	all := []mount.Mount{{Type: mount.TypeTmpfs, Target: stateDir}}
+	if sc.HasImages() {
+		all = []mount.Mount{
+			// The engine can mount parts of a volume in nodes. One without a name goes with the worker's container.
+			{Type: mount.TypeVolume, Target: stateDir},
+			{Type: mount.TypeBind, Source: dockerapi.DefaultSocket, Target: dockerapi.DefaultSocket},
+			{Type: mount.TypeBind, Source: "/proc", Target: hostProc, ReadOnly: true},
+		}
+	}
 	bind := func(path string, readOnly bool) {
 		if i := slices.IndexFunc(all, func(m mount.Mount) bool { return m.Target == path }); i >= 0 {
 			all[i].ReadOnly = all[i].ReadOnly && readOnly

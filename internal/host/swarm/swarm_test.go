@@ -275,10 +275,8 @@ func TestHostsShareOneDelayBackend(t *testing.T) {
 }
 
 func TestSettingsThatCannotTakeEffectAreRefused(t *testing.T) {
-	for key, group := range map[string]scenario.NodeGroup{"image": {Image: "x"}, "cpus": {CPUs: 1}, "memory": {Memory: units.GB}, "device": {Device: "eth1"}} {
-		err := supported(&scenario.Scenario{Nodes: []scenario.NodeGroup{{Command: []string{"true"}}, group}})
-		if err == nil || !strings.Contains(err.Error(), "nodes.1."+key) {
-			t.Errorf("%s: %v", key, err)
-		}
+	err := supported(&scenario.Scenario{Nodes: []scenario.NodeGroup{{Image: "x", CPUs: 1, Memory: units.GB}, {Device: "eth1"}}})
+	if err == nil || !strings.Contains(err.Error(), "nodes.1.device") {
+		t.Errorf("got %v", err)
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -21,6 +22,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/host/worker"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/run/statedir"
+	"github.com/phoenix-testbed/testbed/internal/scenario"
 	"github.com/phoenix-testbed/testbed/linkshaper"
 )
 
@@ -48,7 +50,10 @@ func Work(ctx context.Context) error {
 	if s.hello.Build, err = buildHash(); err != nil {
 		return err
 	}
-	if s.hello.Backend, err = probeKernel(); err != nil {
+	if s.hello.Backend, err = probeKernel(); err == nil {
+		s.hello.Images, err = findImages(ctx, t.Images)
+	}
+	if err != nil {
 		s.hello.Problem = err.Error()
 	}
 	dir, err := statedir.Create(ctx, t.Run)
@@ -98,10 +103,9 @@ func (s *server) join(ctx context.Context, t ticket) (err error) {
 
 // probeKernel returns the best delay back end.
 func probeKernel() (string, error) {
-	// Docker shows /proc/sys read-only, and the settings of the nodes' own
-	// namespaces are written through it. The remount stays in the container.
+	// The settings of the nodes' own namespaces are written through /proc/sys.
 	if unix.Access("/proc/sys/net/ipv4/ip_forward", unix.W_OK) != nil {
-		if err := unix.Mount("", "/proc/sys", "", unix.MS_REMOUNT|unix.MS_BIND|unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, ""); err != nil {
+		if err := makeWritable("/proc/sys"); err != nil {
 			return "", fmt.Errorf("the worker's container may not mount: %w; where AppArmor confines containers, use Docker Engine 25 or later on every host", err)
 		}
 	}
@@ -133,12 +137,21 @@ func (c checkedHost) Prepare(ctx context.Context, plan worker.Plan, progress fun
 	if plan.Constellation, err = topology.New(plan.Scenario); err != nil {
 		return prepared, err
 	}
-	share := doctor.Plan{Scenario: plan.Scenario, Runtime: plan.Runtime}
-	for _, owner := range plan.Owner {
-		if owner == plan.Self {
-			share.Nodes++
+	var names []string
+	for _, node := range plan.Constellation.Nodes {
+		if plan.Owner[node.ID] == plan.Self {
+			names = append(names, node.Name)
 		}
 	}
+	// This host need not have the image, or the cores, that only another host's nodes ask for.
+	own := *plan.Scenario
+	own.Nodes = slices.DeleteFunc(slices.Clone(own.Nodes), func(group scenario.NodeGroup) bool { return !slices.ContainsFunc(names, group.Matches) })
+	if slices.ContainsFunc(own.Nodes, func(group scenario.NodeGroup) bool { return group.CPUs != 0 || group.Memory != 0 }) {
+		if err := ownCgroups(); err != nil {
+			return prepared, fmt.Errorf("limit the nodes' CPU and memory: %w", err)
+		}
+	}
+	share := doctor.Plan{Scenario: &own, Nodes: len(names), Runtime: plan.Runtime}
 	for _, key := range plan.Constellation.LinksBetween(0, 0) {
 		if plan.Owner[key.A] == plan.Self || plan.Owner[key.B] == plan.Self {
 			share.Links++

@@ -29,6 +29,7 @@ const (
 	JobAgent    = "agent"    // NODE, then the run's mark and perhaps FlagCommands
 	JobWait     = "wait"     // COMMAND...; runs it once the host has closed the pipe that is file 3
 	JobFetch    = "fetch"    // SOCKET COMMAND...; runs it on the standard streams that come over that socket
+	JobKill     = "kill"     // PID; kills the process group that it leads
 	JobPack     = "pack"     // PATH; writes it to the standard output as a tar archive
 	JobUnpack   = "unpack"   // FOLDER; extracts the standard input into it
 	JobMount    = "mount"    // mounts /proc, /sys and terminals in the mount namespace that is file 3
@@ -71,6 +72,8 @@ func Run(agent Agent) (exitCode int, ok bool) {
 		if err = fetchStreams(args[0]); err == nil {
 			return execute(args[1:]), true
 		}
+	case job == JobKill && len(args) == 1:
+		err = killGroup(args[0])
 	case job == JobPack && len(args) == 1:
 		out := bufio.NewWriter(os.Stdout)
 		if err = execio.Pack(args[0], out); err == nil {

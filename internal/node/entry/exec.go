@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"strconv"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -51,6 +52,14 @@ func fetchStreams(address string) error {
 	_, _ = unix.Setsid()                       // most engines have done it
 	_ = unix.IoctlSetInt(0, unix.TIOCSCTTY, 0) // fails for a pipe
 	return nil
+}
+
+func killGroup(leader string) error {
+	pid, err := strconv.Atoi(leader)
+	if err != nil || pid < 2 { // to kill(2), -1 means every process
+		return fmt.Errorf("%q is not the PID of a command", leader)
+	}
+	return unix.Kill(-pid, unix.SIGKILL)
 }
 
 // execute replaces this process with the command, or returns the code that a shell
