@@ -77,7 +77,7 @@ func (p *port) vethEnd() []part {
 		uint32Attr(unix.IFLA_GSO_MAX_SEGS, mostFrames),
 	}
 	if config.Tunnels {
-		return parts
+		return append(parts, uint32Attr(unix.IFLA_GSO_MAX_SEGS, config.tunnelPacketFrames()))
 	}
 	// TCP over IPv4 may then exceed 64 KiB a packet, which halves the CPU that a
 	// gigabit takes. Kernels before 6.3 ignore the attribute.

@@ -42,6 +42,16 @@ func TunnelMTU(remote netip.Addr) (int, error) {
 	return cmp.Or(routes[0].MTU, underlay.Attrs().MTU) - ipHeader - udpHeader - vxlanHeader - ethernetHeader, nil
 }
 
+// tunnelPacketFrames returns how many full frames fit the largest GSO packet that a
+// tunnel carries whole. Every link of a network with tunnels has this limit. The
+// limit in bytes does not suffice: TCP exceeds it to reach the number of frames that
+// SizeTCPPackets asks for, and such a packet crosses its whole path as single frames.
+func (c Config) tunnelPacketFrames() uint32 {
+	const largestPacket, allHeaders = 64 << 10, 256
+	const tcpAndIPHeaders = 32 + 20 // with timestamps
+	return uint32((largestPacket - allHeaders) / (c.MTU - tcpAndIPHeaders))
+}
+
 func (t *Tunnel) validate(mtu int) error {
 	switch {
 	case !t.Remote.IsValid() || t.Local.IsValid() && t.Local.Is4() != t.Remote.Is4():
@@ -65,6 +75,7 @@ func (t *Tunnel) create(p *port) error {
 		LinkAttrs: netlink.LinkAttrs{
 			Index: int(p.index), Name: p.name, HardwareAddr: hardwareAddr(p.ns.node.Addr), MTU: n.config.MTU, Group: linkGroup,
 			NumTxQueues: 1, NumRxQueues: 1, TxQLen: -1, // -1 keeps the kernel's default
+			GSOMaxSegs: n.config.tunnelPacketFrames(),
 		},
 		VxlanId: int(t.VNI), Port: int(t.Port), SrcAddr: t.Local.AsSlice(), Group: t.Remote.AsSlice(),
 		UDPCSum: true, // with a checksum, the receiver can merge frames into GSO packets again
