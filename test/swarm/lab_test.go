@@ -44,7 +44,8 @@ const near, far = "sat-0-0", "sat-2-0"
 // lab is a Swarm, and a user on its manager.
 type lab struct {
 	*harness.User
-	dir string
+	dir  string
+	said string // the last script's stderr
 }
 
 func newLab(t testing.TB, hosts int) *lab {
@@ -76,7 +77,8 @@ func (l *lab) tryScript(args ...string) (string, error) {
 	command := exec.CommandContext(ctx, testenv.Repo("scripts", "swarm-lab"), args...)
 	command.Env = append(os.Environ(), "SWARM_LAB="+l.dir, "SWARM_LAB_SECONDS=1800", "TESTBED_STATE_DIR="+l.StateDir)
 	command.Stdout, command.Stderr, command.WaitDelay = &stdout, &stderr, 10*time.Second
-	if err := command.Run(); err != nil {
+	err := command.Run()
+	if l.said = stderr.String(); err != nil {
 		return "", fmt.Errorf("swarm-lab %q: %w\n%s", args, err, &stderr)
 	}
 	return strings.TrimSpace(stdout.String()), nil

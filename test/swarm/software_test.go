@@ -32,12 +32,8 @@ func runOwnSoftware(t *testing.T, l *lab, scenario string) {
 	}
 	give("2")
 	out := l.mustUp(scenario, flags...)
-	logged := func(text string) bool {
-		log, _ := os.ReadFile(filepath.Join(out, "run.log"))
-		return strings.Contains(string(log), text)
-	}
-	if !logged("has other files on host2 than on host1") {
-		t.Error("there is no warning of the hosts' different images")
+	if !strings.Contains(l.said, "has other files on host2 than on host1") {
+		t.Errorf("there is no warning of the hosts' different images in\n%s", l.said)
 	}
 	one, two := l.containers("1"), l.containers("2")
 	if runtime := harness.Ask[action.StatusAnswer](l.User, "status").Runtime; runtime != "native+docker" || one != near || len(strings.Fields(two)) != 2 {
@@ -50,7 +46,10 @@ func runOwnSoftware(t *testing.T, l *lab, scenario string) {
 
 	// A Go program prints its goroutines when it gets this signal, and they must outlive the container.
 	l.script("docker", "2", "kill", "--signal", "QUIT", l.script("docker", "2", "ps", "--quiet", "--filter", "label=testbed.node="+doomed))
-	testenv.Eventually(t, "the agent's last words", func() bool { return logged(doomed + " ended: its agent exited with code 2: ") })
+	testenv.Eventually(t, "the agent's last words", func() bool {
+		log, _ := os.ReadFile(filepath.Join(out, "run.log"))
+		return strings.Contains(string(log), doomed+" ended: its agent exited with code 2: ")
+	})
 
 	l.script("docker", "2", "kill", l.script("docker", "2", "ps", "--quiet", "--filter", "label=com.docker.swarm.task"))
 	killManager(t, l)

@@ -24,6 +24,7 @@ import (
 
 // The steps share one Swarm, as starting it is most of the cost.
 func TestTwoHosts(t *testing.T) {
+	t.Setenv("SWARM_LAB_CPU_LIMITS", "1")
 	l := newLab(t, 2)
 	scenario := l.Write("ring.yaml", ring)
 
@@ -94,6 +95,10 @@ func reachFarNode(t *testing.T, l *lab) {
 	if got := l.Try("exec", far, "--", "sh", "-c", "uname -n; exit 7"); got.Stdout != far+"\n" || got.Code != 7 {
 		t.Errorf("exec gives %+v", got)
 	}
+
+	// Debian reaches awk through /etc/alternatives.
+	testenv.Program(t, "awk")
+	l.Do("exec", far, "--", "awk", "BEGIN {}")
 
 	l.Do("cp", l.Write("note.txt", "across the hosts"), far+":/tmp")
 	back := t.TempDir()
