@@ -81,7 +81,8 @@ func toolFolders() []Mount {
 			mounts = append(mounts, Mount{Source: path, Target: path, ReadOnly: true})
 		}
 	}
-	if info, err := os.Lstat(alternatives); err == nil && info.IsDir() {
+	// In a Swarm's worker this is a link to the host's folder.
+	if info, err := os.Stat(alternatives); err == nil && info.IsDir() {
 		mounts = append(mounts, Mount{Source: alternatives, Target: alternativesPath, ReadOnly: true})
 	}
 	return mounts
