@@ -76,7 +76,7 @@ func (r *docker) prepare(ctx context.Context, builtIn bool) (err error) {
 	if r.guest != nil {
 		original := r.program
 		r.image, r.program = r.guest.Image, r.options.Dir.Path("program")
-		err = copyProgram(original, r.program)
+		err = exportProgram(original, r.program)
 	} else if builtIn {
 		r.image, err = ensureImage(ctx, r.engine, r.program, "", r.libraries)
 	}

@@ -72,8 +72,8 @@ func (g *guest) adapt(config *dockerapi.Container) (err error) {
 	return nil
 }
 
-// copyProgram takes the program out of the guest's image, from which the engine cannot mount it.
-func copyProgram(from, to string) error {
+// exportProgram takes the program out of the guest's image, from which the engine cannot mount it.
+func exportProgram(from, to string) error {
 	source, err := os.Open(from)
 	if err != nil {
 		return err
