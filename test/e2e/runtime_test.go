@@ -47,8 +47,8 @@ func TestOwnSoftwareOnBothRuntimes(t *testing.T) {
 				text, _ := os.ReadFile(filepath.Join(u.Dir, "data", "started"))
 				return string(text) == "sat-0-0\n"
 			})
-			agent, _ := os.Stat(fmt.Sprintf("/proc/%d/exe", agentOf(t, run, "sat-0-1")))
-			if small, err := os.Stat(harness.Binary() + "-node"); err != nil || !os.SameFile(agent, small) {
+			agent, _ := os.ReadFile(fmt.Sprintf("/proc/%d/exe", agentOf(t, run, "sat-0-1")))
+			if small, err := os.ReadFile(harness.Binary() + "-node"); err != nil || !bytes.Equal(agent, small) {
 				t.Errorf("nodes do not run the testbed-node beside the binary:\n%s", u.Do("doctor"))
 			}
 

@@ -4,11 +4,11 @@ package container
 
 import "time"
 
-// What starting a node costs, with its links and routes. These are from 759
-// nodes on two cores, which took 193 s on Docker and 9 s on the native runtime.
+// What starting a node costs, with its links and routes. On two cores, 759 nodes
+// took 193 s on Docker, and 1,623 took 12 s on the native runtime.
 const (
 	dockerCoreTime = 500 * time.Millisecond
-	nativeCoreTime = 24 * time.Millisecond
+	nativeCoreTime = 16 * time.Millisecond
 	// usefulCores is a guess at where the engine's and the kernel's locks end the gain from more.
 	usefulCores = 8
 )

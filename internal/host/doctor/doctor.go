@@ -120,7 +120,7 @@ func Check(ctx context.Context, plan Plan) (Report, container.Choice) {
 		report = append(report, links)
 	}
 	var program Finding
-	program, run.smallProgram = checkProgram(ctx, plan.Nodes)
+	program, run.smallProgram = checkProgram(ctx)
 	report = append(report, program)
 	if err == nil {
 		report = append(report, checkGroups(ctx, choice.Runtime, s.Nodes)...)

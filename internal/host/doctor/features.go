@@ -50,20 +50,13 @@ func checkLinks(s *scenario.Scenario) (Finding, bool) {
 }
 
 // checkProgram also reports whether nodes would run testbed-node.
-func checkProgram(ctx context.Context, nodes int) (Finding, bool) {
+func checkProgram(ctx context.Context) (Finding, bool) {
 	const check = "node program"
-	// Below this, the larger program costs less than a second or two.
-	const manyNodes = 200
 	program, err := container.FindProgram(ctx)
 	if err != nil || program.WhyNotSmall == "" {
 		return findingOf(check, program.Path, err), err == nil
 	}
-	finding := Finding{Check: check, Level: OK, Detail: "the whole testbed binary, because " + program.WhyNotSmall}
-	if nodes > manyNodes {
-		finding.Level = Warning
-		finding.Fix = "nodes start faster with testbed-node beside it: install both with `go install ./cmd/...`"
-	}
-	return finding, false
+	return findingOf(check, "the whole testbed binary, because "+program.WhyNotSmall, nil), false
 }
 
 // checkGroups checks each entry of the scenario's `nodes`, before any node has started.

@@ -26,7 +26,7 @@ const (
 	nativeThreads, dockerThreads = 6, 20
 	// For each node the orchestrator holds linkshaper's two sockets and the agent's connection.
 	filesPerNode, hostFilesPerNode                   = 3, 20
-	smallNodeBytes, largeNodeBytes, dockerExtraBytes = 3 * mebibyte, 6 * mebibyte, 6 * mebibyte
+	smallNodeBytes, largeNodeBytes, dockerExtraBytes = 3 * mebibyte, 4 * mebibyte, 6 * mebibyte
 
 	runThreads, runFiles, runBytes = 64, 256, 128 * mebibyte
 )
