@@ -42,10 +42,12 @@ func TunnelMTU(remote netip.Addr) (int, error) {
 	return cmp.Or(routes[0].MTU, underlay.Attrs().MTU) - ipHeader - udpHeader - vxlanHeader - ethernetHeader, nil
 }
 
-// tunnelPacketFrames returns how many full frames fit the largest GSO packet that a
-// tunnel carries whole. Every link of a network with tunnels has this limit. The
-// limit in bytes does not suffice: TCP exceeds it to reach the number of frames that
-// SizeTCPPackets asks for, and such a packet crosses its whole path as single frames.
+// TunnelPacketFrames returns how many full frames fit the largest GSO packet that a
+// tunnel carries whole. Config.Tunnels holds all of TCP's packets to that.
+func (n *Network) TunnelPacketFrames() int { return int(n.config.tunnelPacketFrames()) }
+
+// tunnelPacketFrames is set on interfaces, since their limit in bytes does not suffice: TCP exceeds
+// it to reach what SizeTCPPackets asks for, and such a packet crosses its whole path as single frames.
 func (c Config) tunnelPacketFrames() uint32 {
 	const largestPacket, allHeaders = 64 << 10, 256
 	const tcpAndIPHeaders = 32 + 20 // with timestamps

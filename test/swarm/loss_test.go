@@ -3,6 +3,7 @@
 package swarm_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"strconv"
 	"strings"
@@ -12,6 +13,31 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 	"github.com/phoenix-testbed/testbed/test/harness"
 )
+
+// withAWorkload gives a run fast links and a workload, so that its links take larger packets than a tunnel does.
+var withAWorkload = []string{
+	"--set", "links.isl.rate=1Gbps", "--set", "scheduler=local",
+	"--set", "workloads=[{name: rare, region: world, interval: 1h, size: 1kB, compute: 1ms}]",
+}
+
+// sendWholePackets checks that a fast transfer of such a run crosses the underlay in GSO packets.
+func sendWholePackets(l *lab) {
+	sent := func() int {
+		var links []struct {
+			Stats64 struct{ Tx struct{ Packets int } }
+		}
+		if err := json.Unmarshal([]byte(l.script("run", "ip", "-json", "-statistics", "link", "show", "eth0")), &links); err != nil {
+			l.T.Fatal(err)
+		}
+		return links[0].Stats64.Tx.Packets
+	}
+	const frames = 20_000_000 / 1398
+	before := sent()
+	offload(l.User, "20MB")
+	if packets := sent() - before; packets > frames/4 {
+		l.T.Errorf("%d frames crossed the underlay in %d packets", frames, packets)
+	}
+}
 
 // sendSplitPackets sends GSO packets over an underlay that carries only single
 // frames, so the two ends of a tunnel see different packets. They are too few

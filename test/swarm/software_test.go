@@ -23,6 +23,7 @@ func runOwnSoftware(t *testing.T, l *lab, scenario string) {
 	data := t.TempDir()
 	flags := []string{"--detach", "--set", "constellation.shells.0.per_plane=3", "--set", fmt.Sprintf(
 		`nodes=[{match: [%s, %s, %s], image: "%s", mounts: ["%s:/data"]}, {match: sat-2-*, cpus: 0.7, memory: 128MB}]`, near, far, doomed, image, data)}
+	flags = append(flags, withAWorkload...)
 	give := func(host string) {
 		l.script("docker", host, "import", l.Write("image.tar", string(testenv.BusyboxArchive(t, "host"+host))), image)
 	}
@@ -40,6 +41,7 @@ func runOwnSoftware(t *testing.T, l *lab, scenario string) {
 		t.Errorf("the runtime is %q, with the containers %q and %q", runtime, one, two)
 	}
 	testenv.Eventually(t, "an echo between the containers", func() bool { return !math.IsInf(rttMs(l.User), 1) })
+	sendWholePackets(l)
 	useContainer(t, l, data)
 	checkLimits(t, l, far)
 	checkLimits(t, l, native)

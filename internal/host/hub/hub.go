@@ -43,6 +43,8 @@ type Config struct {
 	// SizePackets, if set, hears the slowest link that a node's tuned connections
 	// cross, in wall time, and 0 once it has none.
 	SizePackets func(node topology.NodeID, slowestBps int64) error
+	// PacketFrames, if set, returns the most frames that a packet may hold to pass those nodes whole, or 0 for any number.
+	PacketFrames func(hops []topology.NodeID) int
 
 	// These are called from many goroutines, and must return quickly.
 	OnSample func(record.Sample)

@@ -102,10 +102,15 @@ func (h *Hub) path(ctx context.Context, agent *agentState, m *wire.AskPath) (*wi
 		roundTrip += link.AB.Jitter + link.BA.Jitter
 	}
 	sc := h.config.Scenario
+	frames := 0
+	if h.config.PacketFrames != nil {
+		frames = h.config.PacketFrames(there.Hops)
+	}
 	return &wire.Path{
 		Version: p.disturbances + 1, FastestBps: int64(sc.WallRate(fastestLink(snapshot, from))), SlowestBps: int64(sc.WallRate(there.Rate)),
 		// A routing daemon may take a longer way than the model's.
 		RoundTrip: h.pace.Wall(roundTrip), RoundTripKnown: noRoute == nil && sc.Routing != scenario.RoutingNone,
+		PacketFrames: frames,
 	}, nil
 }
 

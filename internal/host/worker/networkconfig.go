@@ -29,7 +29,7 @@ func (l *local) networkConfig() linkshaper.Config {
 		Seed:              uint64(s.Seed) + uint64(l.plan.Self)<<32,
 	}
 	if underlay := l.plan.Underlay; underlay != nil {
-		config.MTU, config.Backend, config.Tunnels = underlay.MTU, linkshaper.Backend(underlay.Backend), len(underlay.Hosts) > 1
+		config.MTU, config.Backend, config.Tunnels = underlay.MTU, linkshaper.Backend(underlay.Backend), l.limitsAllPackets()
 	}
 	return config
 }

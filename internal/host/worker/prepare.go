@@ -62,6 +62,7 @@ func (l *local) open(ctx context.Context, plan Plan) (prepared Prepared, err err
 	l.hub, err = hub.New(hub.Config{
 		Dir: l.dir.Shared(), Scenario: s, Constellation: l.constellation, Nodes: l.mine, Batteries: plan.Batteries,
 		Snapshot: l.fabric.current.Load, OnSample: l.out.sample, OnLost: l.agentLost, OnNotice: l.out.notice,
+		PacketFrames: l.packetFrames,
 		SizePackets: func(id topology.NodeID, slowestBps int64) error {
 			return l.fabric.namespaces[id].SizeTCPPackets(slowestBps)
 		},

@@ -5,6 +5,7 @@ package worker
 import (
 	"context"
 	"maps"
+	"slices"
 	"sync"
 
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
@@ -38,6 +39,23 @@ func (s *switchLog) read() map[topology.LinkKey]uint32 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return maps.Clone(s.counts)
+}
+
+// limitsAllPackets reports whether every link keeps TCP's packets to the size that a tunnel
+// carries whole, which makes each hop cost several times as much. Where the load is a
+// workload, whose agents know their paths, only the connections that leave the host do so.
+func (s *share) limitsAllPackets() bool {
+	sc, underlay := s.plan.Scenario, s.plan.Underlay
+	agentsCarryTheLoad := len(sc.Workloads) > 0 && sc.TunedTCP && s.routed()
+	return underlay != nil && len(underlay.Hosts) > 1 && !agentsCarryTheLoad
+}
+
+// packetFrames serves hub.Config.PacketFrames.
+func (l *local) packetFrames(hops []topology.NodeID) int {
+	if slices.ContainsFunc(hops, func(id topology.NodeID) bool { return !l.has(id) }) {
+		return l.network.TunnelPacketFrames()
+	}
+	return 0
 }
 
 func (l *local) Tunnels(ctx context.Context, peer int) ([]TunnelCount, error) {

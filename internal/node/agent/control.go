@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/node/measure"
+	"github.com/phoenix-testbed/testbed/internal/node/payload"
 	"github.com/phoenix-testbed/testbed/internal/node/wire"
 	"github.com/phoenix-testbed/testbed/phoenix"
 )
@@ -57,9 +58,10 @@ func (a *agent) perf(ctx context.Context, request *wire.Perf) (*wire.Goodput, er
 	}
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
 	rtt := handshakeRTT(conn, time.Since(began))
-	defer a.tune(conn, request.To, false)() // ungoverned, to show how the algorithm itself shares a link
+	out := &payload.Sender{Conn: conn}
+	defer a.tune(out, request.To, false)() // ungoverned, to show how the algorithm itself shares a link
 	warmup := max(slowStartRounds*rtt, request.Window/4)
-	return measure.Flood(conn, &wire.Flood{Warmup: warmup, Window: request.Window, Patience: request.Patience})
+	return measure.Flood(out, &wire.Flood{Warmup: warmup, Window: request.Window, Patience: request.Patience})
 }
 
 // directory remembers the nodes that the agent has dealt with.

@@ -88,8 +88,9 @@ func (a *agent) attempt(t *transfer, timeout time.Duration) (reached bool, err e
 	// The receiver's verdict ends a transfer, so data left at a close is stale.
 	_ = conn.SetLinger(0)
 
+	out := &payload.Sender{Conn: conn}
 	if t.SizeBytes > firstWindowBytes {
-		defer a.tune(conn, t.to.Addr, true)()
+		defer a.tune(out, t.to.Addr, true)()
 	}
 
 	if !t.Result {
@@ -122,9 +123,9 @@ func (a *agent) attempt(t *transfer, timeout time.Duration) (reached bool, err e
 		offset = max(resume.Offset, 0)
 	}
 	if t.File {
-		err = payload.SendFile(conn, t.file, offset, t.SizeBytes)
+		err = payload.SendFile(out, t.file, offset, t.SizeBytes)
 	} else {
-		err = t.pattern.Send(conn, offset, t.SizeBytes)
+		err = t.pattern.Send(out, offset, t.SizeBytes)
 	}
 	cork(conn, false)
 	if errors.Is(err, payload.ErrShortFile) {

@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/phoenix-testbed/testbed/internal/node/payload"
 	"github.com/phoenix-testbed/testbed/internal/node/wire"
 )
 
@@ -28,7 +29,7 @@ const (
 )
 
 // tune makes the time that a new connection takes depend on the network,
-// and not on the host or on chance. The caller calls stop when it is done with conn.
+// and not on the host or on chance. The caller calls stop when it is done with out.
 //
 // It paces the connection at the node's fastest link, since nothing else holds
 // a sender back, and slow start's bursts would overflow the buffer of a long path.
@@ -39,13 +40,14 @@ const (
 // so the connection starts under Reno, whose slow start is Cubic's without it.
 //
 // With governed set, it keeps to the path's slowest link, and shares that as a governor says.
-func (a *agent) tune(conn *net.TCPConn, to netip.Addr, governed bool) (stop func()) {
+func (a *agent) tune(out *payload.Sender, to netip.Addr, governed bool) (stop func()) {
 	if !a.setup.TunedTCP {
 		return func() {}
 	}
+	conn := out.Conn
 	algorithm := congestionControl(conn)
 	t := &tuner{
-		agent: a, conn: conn, began: time.Now(), governor: governor{share: a.pace.Wall(queueShare)},
+		agent: a, conn: conn, out: out, began: time.Now(), governor: governor{share: a.pace.Wall(queueShare)},
 		governed:     governed && (algorithm == "cubic" || algorithm == "reno"),
 		renoForCubic: algorithm == "cubic" && setCongestionControl(conn, "reno") == nil,
 	}
@@ -77,6 +79,7 @@ func (a *agent) followPath(ctx context.Context, to netip.Addr, paths chan<- wire
 type tuner struct {
 	agent        *agent
 	conn         *net.TCPConn
+	out          *payload.Sender
 	began        time.Time
 	renoForCubic bool // Reno stands in for Cubic
 	governed     bool
@@ -106,6 +109,7 @@ func (t *tuner) run(paths <-chan wire.Path) {
 
 // adjust reports whether the connection needs watching while its path stays the same.
 func (t *tuner) adjust(path wire.Path, info *unix.TCPInfo) bool {
+	t.out.LimitPackets(path.PacketFrames * int(info.Snd_mss))
 	// The kernel counts only a frame's payload.
 	bytesPS := func(rateBps int64) float64 {
 		return float64(rateBps) / 8 * float64(info.Snd_mss) / float64(info.Snd_mss+frameOverhead)

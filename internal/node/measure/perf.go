@@ -19,8 +19,9 @@ import (
 )
 
 // Flood is the sending half of perf. It sends until Drain, at the other end,
-// reports what it counted, and closes conn.
-func Flood(conn *net.TCPConn, request *wire.Flood) (*wire.Goodput, error) {
+// reports what it counted, and closes the connection.
+func Flood(out *payload.Sender, request *wire.Flood) (*wire.Goodput, error) {
+	conn := out.Conn
 	defer conn.Close()
 	pattern, err := payload.NewPattern(0, math.MaxInt64)
 	if err != nil {
@@ -34,7 +35,7 @@ func Flood(conn *net.TCPConn, request *wire.Flood) (*wire.Goodput, error) {
 		return nil, err
 	}
 	var sender sync.WaitGroup
-	sender.Go(func() { _ = pattern.Send(conn, 0, math.MaxInt64) })
+	sender.Go(func() { _ = pattern.Send(out, 0, math.MaxInt64) })
 	reply, err := wire.ReadFrame(conn)
 	conn.Close()
 	sender.Wait()

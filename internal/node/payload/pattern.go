@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
-	"net"
 
 	"golang.org/x/sys/unix"
 )
@@ -44,7 +43,7 @@ func (p *Pattern) Close() { _ = unix.Munmap(p.data) }
 
 // Send writes the bytes from offset up to end. It copies them: sendfile would
 // not, but its packets hold only 17 pages, and each packet costs CPU on every hop.
-func (p *Pattern) Send(conn *net.TCPConn, offset, end int64) error {
+func (p *Pattern) Send(conn io.Writer, offset, end int64) error {
 	for offset < end {
 		start := offset % period
 		count := min(period-start, end-offset)

@@ -22,7 +22,7 @@ const (
 var ErrShortFile = errors.New("the file is shorter than its task says")
 
 // SendFile writes the bytes of a file from offset up to end. Like Pattern.Send, it copies them.
-func SendFile(conn *net.TCPConn, file *os.File, offset, end int64) error {
+func SendFile(conn io.Writer, file *os.File, offset, end int64) error {
 	sent, err := io.Copy(conn, io.NewSectionReader(file, offset, end-offset))
 	if err == nil && sent < end-offset {
 		return ErrShortFile

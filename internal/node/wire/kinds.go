@@ -2,7 +2,7 @@ package wire
 
 // Protocol changes whenever a message or a sample does. An agent on a device may come from
 // another build than its hub.
-const Protocol = 3
+const Protocol = 4
 
 // Socket is the name of the hub's Unix socket in the folder shared into every node.
 const Socket = "hub.sock"

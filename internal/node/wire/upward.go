@@ -115,6 +115,8 @@ type Path struct {
 	// RoundTrip is the longest that a packet and its answer take if no queue stands.
 	RoundTrip      time.Duration
 	RoundTripKnown bool
+	// PacketFrames is the most that a packet may hold to cross the path whole, or 0 for any number.
+	PacketFrames int
 }
 
 // AskDemand asks for the inputs of Algorithm 1 in the orbital period from a
