@@ -7,22 +7,78 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"golang.org/x/sys/unix"
 )
 
 // Audit reports the links that someone else has interfered with, such as a
-// program in a node that runs tc, ip link or nft. It is cheap enough to call
-// every few seconds while traffic flows. A change to the Queue back end's
+// program in a node that runs tc, ip link or nft. A change to the Queue back end's
 // nftables tables is reported from then on; any other for as long as it lasts.
+//
+// The first call reads every namespace. Later ones read little more than those
+// in which the kernel has announced a change, so call it every few seconds.
 func (n *Network) Audit() error {
+	a := &n.auditor
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	namespaces := n.allNamespaces()
+	a.suspect(namespaces)
 	var errs []error
-	for _, ns := range n.allNamespaces() {
-		errs = append(errs, ns.audit()...)
+	for i, ns := range namespaces {
+		if a.suspects[i] {
+			found := ns.audit()
+			errs, a.suspects[i] = append(errs, found...), len(found) > 0
+		}
+		if err := ns.shaper.audit(); err != nil {
+			errs = append(errs, err)
+		}
 	}
 	return summarize(errs)
 }
 
+// turns is the number of calls over which Audit and QuickStats read every namespace, even with no sign of a change.
+const turns = 64
+
+// auditor knows which namespaces Audit has to read. Their indexes in the network are their IDs in the notifier.
+type auditor struct {
+	mu       sync.Mutex
+	notifier *notifier // nil until a call has opened it
+	suspects []bool
+	turn     int
+}
+
+// suspect marks the namespaces that may have changed. Those that the notifier
+// cannot hear, as without CAP_NET_BROADCAST, are always among them.
+func (a *auditor) suspect(namespaces []*Namespace) {
+	if a.notifier == nil && a.turn == 0 {
+		a.notifier, _ = openNotifier()
+	}
+	a.turn = (a.turn + 1) % turns
+	a.suspects = append(a.suspects, make([]bool, len(namespaces)-len(a.suspects))...)
+	heard := 0
+	if n := a.notifier; n != nil {
+		if n.drain(func(id int) { a.suspects[id] = true }) {
+			heard = len(n.senders)
+		}
+		for _, ns := range namespaces[len(n.senders):] {
+			if n.add(ns) != nil {
+				break
+			}
+		}
+	}
+	for i := range a.suspects {
+		a.suspects[i] = a.suspects[i] || i >= heard || i%turns == a.turn
+	}
+}
+
+func (a *auditor) close() {
+	if a.notifier != nil {
+		a.notifier.close()
+	}
+}
+
+// audit reads the interfaces and qdiscs back.
 func (ns *Namespace) audit() (errs []error) {
 	ns.mu.Lock()
 	defer ns.mu.Unlock()
@@ -41,9 +97,6 @@ func (ns *Namespace) audit() (errs []error) {
 		if err := cmp.Or(p.auditInterface(), findings[i].err(&p.stack)); err != nil {
 			errs = append(errs, p.wrap(err))
 		}
-	}
-	if err := ns.shaper.audit(); err != nil {
-		errs = append(errs, err)
 	}
 	return errs
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/google/nftables"
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/phoenix-testbed/testbed/internal/testenv"
 )
@@ -132,4 +133,51 @@ func TestAuditPassesOverOurOwnChanges(t *testing.T) {
 		}
 		finish()
 	}
+}
+
+func TestAuditReadsWhatMayHaveChanged(t *testing.T) {
+	setMTU := func(l *lab, mtu int) {
+		p := l.links[0].ports[1]
+		check(l.t, p.ns.Do(func() error {
+			return netlink.LinkSetMTU(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: int(p.index)}}, mtu)
+		}))
+	}
+	for name, hinder := range map[string]func(*lab){
+		"notified":    func(*lab) {},
+		"no notifier": func(l *lab) { l.auditor.close(); l.auditor.notifier = nil },
+		"notification lost": func(l *lab) {
+			check(l.t, unix.SetsockoptInt(int(l.auditor.notifier.listener), unix.SOL_SOCKET, unix.SO_RCVBUF, 0))
+			for range 3 {
+				l.join(l.add(), l.nodes[0], State{})
+			}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			l := newLab(t, Config{})
+			l.chain(1, both(Shape{}))
+			check(t, l.Audit())
+			hinder(l)
+			setMTU(l, 1400)
+			for range 3 {
+				wantError(t, l.Audit(), "node1: interface node0: its MTU was changed to 1400")
+			}
+			setMTU(l, l.config.MTU)
+			check(t, l.Audit())
+		})
+	}
+
+	t.Run("unannounced", func(t *testing.T) {
+		l := newLab(t, Config{})
+		l.chain(1, both(Shape{}))
+		check(t, l.Audit())
+		l.set(both(Shape{RateBps: 1e6}), l.links...)
+		l.links[0].ports[1].name = "other"
+		calls := 1
+		for calls <= turns && l.Audit() == nil {
+			calls++
+		}
+		if calls == 1 || calls > turns {
+			t.Errorf("noticed after %d calls; want our own change to cause no reading, and one within %d calls", calls, turns)
+		}
+	})
 }

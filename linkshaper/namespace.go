@@ -48,7 +48,6 @@ type Namespace struct {
 	ports     map[int32]*port    // by interface index
 	routes    map[routeKey]int32 // the interface index, or 0 for unreachable
 	hasDevice bool
-	drops     uint64 // by the interfaces, as last read
 }
 
 const loopbackIndex = 1

@@ -19,6 +19,8 @@ type Network struct {
 	tcp     congestionControl
 	backend backend
 	proc    procMount
+	auditor auditor
+	drops   dropCounter
 
 	// Interface indexes are unique in the network. The kernel hashes routes by
 	// them, and is slow to notice carrier changes if both ends share one.
@@ -95,6 +97,7 @@ func (n *Network) CongestionControl() string { return n.tcp.name }
 // processes have ended. No other call may be in progress.
 func (n *Network) Close() error {
 	err := n.backend.close()
+	n.auditor.close()
 	// Closing a packet socket waits some milliseconds for the kernel, so many close at once.
 	var group errgroup.Group
 	group.SetLimit(64)

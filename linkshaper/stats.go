@@ -4,6 +4,10 @@ package linkshaper
 
 import (
 	"cmp"
+	"fmt"
+	"os"
+	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -71,29 +75,69 @@ type Stats struct {
 	LateMean, LateP99 time.Duration // how long after their time packets were released
 }
 
-// Stats reads every namespace; call it every few seconds, outside a timed loop.
-func (n *Network) Stats() (Stats, error) {
+// Stats reads every namespace; call it outside a timed loop.
+func (n *Network) Stats() (Stats, error) { return n.readStats(true) }
+
+// QuickStats is Stats for a call every few seconds on a large network. Drops for an overloaded
+// host count at once. An interface's other drops, as of a frame that is too large, may take 64 calls.
+func (n *Network) QuickStats() (Stats, error) {
+	// Beside a routing daemon, a reading is void if its interface was switched since the one before.
+	return n.readStats(n.config.RoutingDaemon)
+}
+
+// dropCounter sums the drops of the interfaces.
+type dropCounter struct {
+	mu           sync.Mutex
+	total        uint64
+	backlogDrops uint64 // the whole host's, at the last reading
+	turn         int
+}
+
+func (n *Network) readStats(all bool) (Stats, error) {
 	stats, err := n.backend.stats()
 	if err != nil {
 		return stats, err
 	}
-	for _, ns := range n.allNamespaces() {
-		drops, err := ns.interfaceDrops()
+	d := &n.drops
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	backlogDrops, known := readBacklogDrops()
+	all = all || !known || backlogDrops != d.backlogDrops
+	d.turn = (d.turn + 1) % turns
+	for i, ns := range n.allNamespaces() {
+		if !all && i%turns != d.turn {
+			continue
+		}
+		drops, err := ns.newDrops()
 		if err != nil {
 			return stats, err
 		}
-		stats.UnaskedDrops += drops
+		d.total += drops
 	}
+	d.backlogDrops = backlogDrops
+	stats.UnaskedDrops += d.total
 	return stats, nil
+}
+
+// readBacklogDrops counts the packets, of all namespaces, that found a core's backlog (net.core.netdev_max_backlog) full.
+func readBacklogDrops() (total uint64, known bool) {
+	text, err := os.ReadFile("/proc/net/softnet_stat")
+	for line := range strings.Lines(string(text)) {
+		var processed, dropped uint64
+		if _, err := fmt.Sscanf(line, "%x %x", &processed, &dropped); err != nil {
+			return 0, false
+		}
+		total += dropped
+	}
+	return total, err == nil
 }
 
 // ResetLateness starts the count of delayed packets and their lateness afresh,
 // so that a busy bring-up does not count towards a later measurement.
 func (n *Network) ResetLateness() { n.backend.resetLateness() }
 
-// interfaceDrops counts packets that an interface could not hand over, as when
-// the kernel's backlog (net.core.netdev_max_backlog) is full.
-func (ns *Namespace) interfaceDrops() (uint64, error) {
+// newDrops counts the packets that the interfaces could not hand over since the last call.
+func (ns *Namespace) newDrops() (drops uint64, err error) {
 	ns.mu.Lock()
 	defer ns.mu.Unlock()
 	totals, err := ns.readTotals()
@@ -103,10 +147,10 @@ func (ns *Namespace) interfaceDrops() (uint64, error) {
 	for index, p := range ns.ports {
 		dropped := max(totals[index].txDropped, p.drops)
 		// An interface also counts what it drops while either end is switched off.
-		if p.up && !p.switched {
-			ns.drops += dropped - p.drops
+		if p.wantsOn() && !p.switched {
+			drops += dropped - p.drops
 		}
 		p.drops, p.switched = dropped, p.switchedOn != p.wantsOn()
 	}
-	return ns.drops, nil
+	return drops, nil
 }

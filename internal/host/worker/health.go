@@ -10,6 +10,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/host/cpustat"
 	"github.com/phoenix-testbed/testbed/internal/host/hub"
 	"github.com/phoenix-testbed/testbed/internal/record"
+	"github.com/phoenix-testbed/testbed/linkshaper"
 )
 
 const (
@@ -31,11 +32,12 @@ type healthWatch struct {
 
 func (h *healthWatch) watch(ctx context.Context) {
 	h.sampleCPU()
+	h.audit() // the first reads every namespace, and no slot is due yet
 	for reading := range clock.Every(ctx, time.Second) {
 		h.sampleCPU()
 		h.fabric.retryRefused()
 		if reading%readingsPerReport == 1 {
-			h.report()
+			h.report(h.fabric.network.QuickStats)
 		}
 	}
 }
@@ -46,11 +48,15 @@ func (h *healthWatch) sampleCPU() {
 	}
 }
 
-func (h *healthWatch) report() {
+func (h *healthWatch) audit() {
 	if err := h.fabric.network.Audit(); err != nil {
 		h.out.flaw("a link was changed from outside the run: "+brief(err), adviceAudit)
 	}
-	stats, err := h.fabric.network.Stats()
+}
+
+func (h *healthWatch) report(readStats func() (linkshaper.Stats, error)) {
+	h.audit()
+	stats, err := readStats()
 	if err != nil {
 		h.out.flaw("the count of dropped packets is incomplete: "+brief(err), "look in the kernel's log")
 	}

@@ -62,7 +62,7 @@ func (l *local) Run(ctx context.Context, epoch time.Time, report func(Report)) e
 	helpers.Wait()
 
 	l.reportBatteries(end)
-	health.report()
+	health.report(l.network.Stats)
 	if cause := context.Cause(l.life); cause != nil && !errors.Is(cause, errClosed) {
 		return cause
 	}
