@@ -82,7 +82,7 @@ var errRemoved = errors.New("the link has been removed")
 func (p *port) want(state State) (differs bool, err error) {
 	p.ns.mu.Lock()
 	defer p.ns.mu.Unlock()
-	if p.ns.ports[p.index] != p {
+	if p.forgotten {
 		return false, p.wrap(errRemoved)
 	}
 	p.up, p.wanted = state.Up, p.ns.shaper.shape(p, p.settingFor(state))
@@ -100,7 +100,7 @@ func (p *port) wantsOn() bool { return p.up || !p.ns.network.config.RoutingDaemo
 func (ns *Namespace) update(ports []*port) []error {
 	ns.mu.Lock()
 	defer ns.mu.Unlock()
-	ports = slices.DeleteFunc(ports, func(p *port) bool { return ns.ports[p.index] != p })
+	ports = slices.DeleteFunc(ports, func(p *port) bool { return p.forgotten })
 	errs := ns.setStacks(ports, (*port).safeStack)
 	errs = append(errs, ns.shrinkBursts(ports)...)
 	for _, p := range ports {

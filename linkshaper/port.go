@@ -31,6 +31,7 @@ type port struct {
 	inherited interfaceTotals // of an interface that served an earlier link
 
 	// Guarded by ns.mu.
+	forgotten       bool   // its link has been removed
 	up              bool   // the link
 	switchedOn      bool   // the interface
 	switched        bool   // whether it went on or off since its drops were last read
@@ -210,6 +211,7 @@ func (p *port) forget() {
 	p.ns.mu.Lock()
 	defer p.ns.mu.Unlock()
 	delete(p.ns.ports, p.index)
+	p.forgotten = true
 	p.forgetRoutes()
 	p.scheduler.setting.Store(nil)
 }

@@ -9,7 +9,6 @@ import (
 	"slices"
 
 	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
 
@@ -45,122 +44,130 @@ func (k routeKey) prefix() netip.Prefix {
 // is kept within a namespace only: where it matters between namespaces, make
 // one call after the other. It goes on after an error.
 func (n *Network) SetRoutes(routes []Route) error {
-	var order []*Namespace
-	batches := map[*Namespace][]Route{}
+	batches := byNamespace(routes)
+	return summarize(shareOut(len(batches), func(i int) []error {
+		if ns := batches[i][0].In; ns != nil {
+			return ns.setRoutes(batches[i])
+		}
+		return []error{errors.New("a route names no namespace")}
+	}))
+}
+
+func byNamespace(routes []Route) (batches [][]Route) {
+	places := map[*Namespace]int{}
 	for len(routes) > 0 {
 		// Routes tend to come grouped by namespace, and such a run needs no copy.
 		ns, end := routes[0].In, 1
 		for end < len(routes) && routes[end].In == ns {
 			end++
 		}
-		if batch, seen := batches[ns]; seen {
-			batches[ns] = append(batch, routes[:end]...)
+		if place, seen := places[ns]; seen {
+			batches[place] = append(batches[place], routes[:end]...)
 		} else {
-			order, batches[ns] = append(order, ns), routes[:end:end]
+			places[ns], batches = len(batches), append(batches, routes[:end:end])
 		}
 		routes = routes[end:]
 	}
-	var errs []error
-	for _, ns := range order {
-		if ns == nil {
-			errs = append(errs, errors.New("a route names no namespace"))
-			continue
-		}
-		errs = append(errs, ns.setRoutes(batches[ns])...)
-	}
-	return summarize(errs)
+	return batches
 }
 
 func (ns *Namespace) setRoutes(routes []Route) (errs []error) {
 	ns.mu.Lock()
 	defer ns.mu.Unlock()
-	type sent struct {
-		Route
-		index   int32
-		refused bool
-	}
-	fail := func(route Route, err error) {
-		errs = append(errs, fmt.Errorf("%s: route to %v: %w", ns.node.Name, route.To, err))
-	}
-	requests, batch := make([]request, 0, len(routes)), make([]sent, 0, len(routes))
-	for _, route := range routes {
-		r, index, err := ns.requestFor(route)
-		if err != nil {
-			fail(route, err)
-			continue
+	var failed map[int]bool
+	fail := func(i int, err error) {
+		if failed == nil {
+			failed = map[int]bool{}
 		}
-		requests, batch = append(requests, r), append(batch, sent{Route: route, index: index})
+		failed[i], errs = true, append(errs, fmt.Errorf("%s: route to %v: %w", ns.node.Name, routes[i].To, err))
 	}
-	err := ns.control.doEach(requests, func(i int, err error) {
-		if !batch[i].Delete || !errors.Is(err, unix.ESRCH) {
-			batch[i].refused = true
-			fail(batch[i].Route, err)
+	err := ns.control.send(len(routes), func(buffer []byte, i int) []byte {
+		if err := routes[i].validate(); err != nil {
+			fail(i, err)
+			return buffer
+		}
+		return routes[i].appendTo(buffer, i)
+	}, func(i int, err error) {
+		if !routes[i].Delete || !errors.Is(err, unix.ESRCH) {
+			fail(i, err)
 		}
 	})
 	if err != nil {
 		return append(errs, ns.wrap(err))
 	}
-	for _, route := range batch {
-		switch {
-		case route.refused:
+	for i := range routes {
+		switch route := &routes[i]; {
+		case failed[i]:
 		case route.Delete:
 			delete(ns.routes, keyOf(route.To))
+		case route.Via == nil:
+			ns.routes[keyOf(route.To)] = 0
 		default:
-			ns.routes[keyOf(route.To)] = route.index
+			ns.routes[keyOf(route.To)] = route.port().index
 		}
 	}
 	return errs
 }
 
-// requestFor also returns the index of the route's interface, if it has one.
-func (ns *Namespace) requestFor(route Route) (request, int32, error) {
+// port returns the end of Via in the route's namespace, or nil.
+func (r *Route) port() *port {
+	for _, p := range r.Via.ports {
+		if p.ns == r.In {
+			return p
+		}
+	}
+	return nil
+}
+
+// validate needs the namespace's mu.
+func (r *Route) validate() error {
 	switch {
-	case !route.To.IsValid() || route.To != route.To.Masked():
-		return request{}, 0, errors.New("not a prefix; clear the bits beyond its length")
-	case !route.To.Addr().Is4() && !ns.hasIPv6():
-		return request{}, 0, errors.New("IPv6 is off; give the node an IPv6 address")
-	case route.Delete:
-		return deleteRouteRequest(route.To), 0, nil
-	case route.Via == nil:
-		return routeRequest(route.To, unix.RTN_UNREACHABLE, 0), 0, nil
+	case !r.To.IsValid() || r.To != r.To.Masked():
+		return errors.New("not a prefix; clear the bits beyond its length")
+	case !r.To.Addr().Is4() && !r.In.hasIPv6():
+		return errors.New("IPv6 is off; give the node an IPv6 address")
+	case r.Delete || r.Via == nil:
+		return nil
+	case r.port() == nil:
+		return errors.New("the link has no end in this namespace")
+	case r.port().forgotten:
+		return errRemoved
 	}
-	end := slices.IndexFunc(route.Via.ports, func(p *port) bool { return p.ns == ns })
-	if end < 0 {
-		return request{}, 0, errors.New("the link has no end in this namespace")
-	}
-	p := route.Via.ports[end]
-	if ns.ports[p.index] != p {
-		return request{}, 0, errRemoved
-	}
-	gateway := p.peer
-	if !route.To.Addr().Is4() {
-		gateway = linkLocal(p.peer)
-	}
-	r := routeRequest(route.To, unix.RTN_UNICAST, unix.RTNH_F_ONLINK,
-		nl.NewRtAttr(unix.RTA_GATEWAY, gateway.AsSlice()), uint32Attr(unix.RTA_OIF, uint32(p.index)))
-	if tcp := ns.network.tcp; tcp.byRoutes {
-		r.parts = append(r.parts, nested(unix.RTA_METRICS, textAttr(unix.RTAX_CC_ALGO, tcp.name)))
-	}
-	return r, p.index, nil
+	return nil
 }
 
-func routeHeader(to netip.Prefix) *nl.RtMsg {
-	return &nl.RtMsg{RtMsg: unix.RtMsg{
-		Family: uint8(family(to.Addr())), Dst_len: uint8(to.Bits()), Table: unix.RT_TABLE_MAIN, Protocol: unix.RTPROT_STATIC,
-	}}
-}
-
-func routeRequest(to netip.Prefix, kind uint8, flags uint32, attrs ...part) request {
-	header := routeHeader(to)
-	header.Type, header.Flags = kind, flags
-	parts := append(make([]part, 0, 5), header, nl.NewRtAttr(unix.RTA_DST, to.Addr().AsSlice()))
-	return request{what: "add a route", kind: unix.RTM_NEWROUTE, flags: replace, parts: append(parts, attrs...)}
-}
-
-func deleteRouteRequest(to netip.Prefix) request {
-	header := routeHeader(to)
-	header.Scope = unix.RT_SCOPE_NOWHERE // matches any
-	return request{what: "delete a route", kind: unix.RTM_DELROUTE, parts: []part{header, nl.NewRtAttr(unix.RTA_DST, to.Addr().AsSlice())}}
+// appendTo encodes the request for a valid route. The library's types would take ten allocations, and a slot has thousands of routes.
+func (r *Route) appendTo(buffer []byte, sequence int) []byte {
+	kind, flags := uint16(unix.RTM_NEWROUTE), uint16(replace)
+	header := unix.RtMsg{Family: uint8(family(r.To.Addr())), Dst_len: uint8(r.To.Bits()), Table: unix.RT_TABLE_MAIN, Protocol: unix.RTPROT_STATIC}
+	switch {
+	case r.Delete:
+		kind, flags, header.Scope = unix.RTM_DELROUTE, 0, unix.RT_SCOPE_NOWHERE // which matches any
+	case r.Via == nil:
+		header.Type = unix.RTN_UNREACHABLE
+	default:
+		header.Type, header.Flags = unix.RTN_UNICAST, unix.RTNH_F_ONLINK
+	}
+	start := len(buffer)
+	buffer = appendHeader(buffer, 0, kind, flags, uint32(sequence))
+	buffer = append(buffer, header.Family, header.Dst_len, header.Src_len, header.Tos, header.Table, header.Protocol, header.Scope, header.Type)
+	buffer = native.AppendUint32(buffer, header.Flags)
+	buffer = appendAttribute(buffer, unix.RTA_DST, r.To.Addr().AsSlice())
+	if header.Type == unix.RTN_UNICAST {
+		p := r.port()
+		gateway := p.peer
+		if !r.To.Addr().Is4() {
+			gateway = linkLocal(p.peer)
+		}
+		buffer = appendAttribute(buffer, unix.RTA_GATEWAY, gateway.AsSlice())
+		buffer = appendAttribute(buffer, unix.RTA_OIF, native.AppendUint32(make([]byte, 0, 4), uint32(p.index)))
+		if tcp := r.In.network.tcp; tcp.byRoutes {
+			algorithm := appendAttribute(make([]byte, 0, 32), unix.RTAX_CC_ALGO, append(append(make([]byte, 0, 16), tcp.name...), 0))
+			buffer = appendAttribute(buffer, unix.RTA_METRICS, algorithm)
+		}
+	}
+	native.PutUint32(buffer[start:], uint32(len(buffer)-start))
+	return buffer
 }
 
 // TableEntry is a route as the kernel reports it.

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"sync"
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
@@ -84,6 +85,12 @@ func appendHeader(buffer []byte, length uint32, kind, flags uint16, sequence uin
 	return native.AppendUint32(buffer, 0)
 }
 
+func appendAttribute(buffer []byte, kind uint16, value []byte) []byte {
+	buffer = native.AppendUint16(buffer, uint16(unix.NLA_HDRLEN+len(value)))
+	buffer = append(native.AppendUint16(buffer, kind), value...)
+	return append(buffer, make([]byte, align(len(value))-len(value))...)
+}
+
 // do carries out all requests in order, and returns the first error.
 func (s socket) do(requests ...request) error {
 	var first error
@@ -101,10 +108,19 @@ func (s socket) do(requests ...request) error {
 // doEach carries out all requests in order, and calls refused for each that
 // failed. After an error of its own, it is unknown which ones took effect.
 func (s socket) doEach(requests []request, refused func(i int, err error)) error {
-	var buffer []byte
-	for i, r := range requests {
-		buffer = r.appendTo(buffer, i)
-		if len(buffer) < maxSendBytes && i < len(requests)-1 {
+	return s.send(len(requests), func(buffer []byte, i int) []byte { return requests[i].appendTo(buffer, i) }, refused)
+}
+
+var sendBuffers = sync.Pool{New: func() any { return new([2 * maxSendBytes]byte) }}
+
+// send is doEach for requests that encode appends to a buffer, with i as their sequence number. It may leave one out.
+func (s socket) send(count int, encode func(buffer []byte, i int) []byte, refused func(i int, err error)) error {
+	memory := sendBuffers.Get().(*[2 * maxSendBytes]byte)
+	defer sendBuffers.Put(memory)
+	buffer := memory[:0]
+	for i := range count {
+		buffer = encode(buffer, i)
+		if len(buffer) == 0 || len(buffer) < maxSendBytes && i < count-1 {
 			continue
 		}
 		if _, err := unix.Write(int(s), buffer); err != nil {

@@ -37,6 +37,7 @@ type fabric struct {
 	mu           sync.Mutex
 	router       *routing.Router // nil without routing; it is one update ahead while upcoming is set
 	upcoming     *update
+	spare        spareSteps
 	refused      refusedChanges
 	refusedSince time.Time // zero once the kernel has caught up
 	notices      int
@@ -45,7 +46,8 @@ type fabric struct {
 // update takes the kernel from one snapshot to another.
 type update struct {
 	snapshot *topology.Snapshot
-	raise    linkStep // new links and new shapes
+	reshape  linkStep // links that stay up
+	raise    linkStep
 	waves    []routeStep
 	lower    linkStep
 	switched []topology.LinkKey // the links to other hosts that go up or down
@@ -65,6 +67,15 @@ type linkStep struct {
 type routeStep struct {
 	changes []routing.Change
 	routes  []linkshaper.Route
+}
+
+func (s linkStep) emptied() linkStep { return linkStep{s.keys[:0], s.changes[:0]} }
+
+// spareSteps is the memory of the latest update. That one is applied or discarded before the
+// next is computed, which takes it over: each collection of garbage holds up the packets.
+type spareSteps struct {
+	reshape, raise, lower linkStep
+	routes                []linkshaper.Route
 }
 
 func newFabric(pool *linkPool) (*fabric, error) {
@@ -158,19 +169,19 @@ func (f *fabric) compute(at time.Duration, conditions topology.Conditions) *upda
 		u.err = err
 	}
 
-	diff := topology.Diff(f.current.Load(), u.snapshot)
-	u.raise = f.step(u, slices.Concat(diff.Added, diff.Changed), true)
-	u.lower = f.step(u, diff.Removed, false)
-	for _, link := range slices.Concat(diff.Added, diff.Removed) {
-		if f.has(link.A) != f.has(link.B) {
-			u.switched = append(u.switched, link.LinkKey)
-		}
+	u.reshape, u.raise, u.lower = f.spare.reshape.emptied(), f.spare.raise.emptied(), f.spare.lower.emptied()
+	for link, event := range topology.Changes(f.current.Load(), u.snapshot) {
+		f.include(u, link, event)
 	}
+	routes := f.spare.routes[:0]
 	if f.router != nil {
 		for _, wave := range f.router.Update(u.snapshot) {
-			u.waves = append(u.waves, routeStep{wave, f.routes(wave)})
+			start := len(routes)
+			routes = f.appendRoutes(routes, wave)
+			u.waves = append(u.waves, routeStep{wave, routes[start:]})
 		}
 	}
+	f.spare = spareSteps{u.reshape, u.raise, u.lower, routes}
 	u.cost = time.Since(began)
 	return u
 }
@@ -179,24 +190,29 @@ func (f *fabric) lacks(link topology.Link) bool {
 	return f.touches(link.LinkKey) && f.get(link.LinkKey) == nil
 }
 
-func (f *fabric) step(u *update, links []topology.Link, up bool) linkStep {
-	step := linkStep{make([]topology.LinkKey, 0, len(links)), make([]linkshaper.Change, 0, len(links))}
-	for _, link := range links {
-		if !f.touches(link.LinkKey) {
-			continue
-		}
-		step.keys = append(step.keys, link.LinkKey)
-		if made := f.get(link.LinkKey); made != nil {
-			step.changes = append(step.changes, linkshaper.Change{Link: made, State: f.state(link, up)})
-		} else if up && u.err == nil {
-			u.err = f.notMade(link.LinkKey)
-		}
+// include adds to an update what becomes of one link.
+func (f *fabric) include(u *update, link *topology.Link, event topology.LinkEvent) {
+	if !f.touches(link.LinkKey) {
+		return
 	}
-	return step
+	if event != topology.Reshaped && f.has(link.A) != f.has(link.B) {
+		u.switched = append(u.switched, link.LinkKey)
+	}
+	step := [...]*linkStep{topology.Added: &u.raise, topology.Reshaped: &u.reshape, topology.Removed: &u.lower}[event]
+	up := event != topology.Removed
+	step.keys = append(step.keys, link.LinkKey)
+	if made := f.get(link.LinkKey); made != nil {
+		step.changes = append(step.changes, linkshaper.Change{Link: made, State: f.state(*link, up)})
+	} else if up && u.err == nil {
+		u.err = f.notMade(link.LinkKey)
+	}
 }
 
 func (f *fabric) routes(wave []routing.Change) []linkshaper.Route {
-	routes := make([]linkshaper.Route, 0, len(wave))
+	return f.appendRoutes(make([]linkshaper.Route, 0, len(wave)), wave)
+}
+
+func (f *fabric) appendRoutes(routes []linkshaper.Route, wave []routing.Change) []linkshaper.Route {
 	for _, change := range wave {
 		route := linkshaper.Route{In: f.namespaces[change.Node], To: change.Prefix, Delete: change.Op == routing.Remove}
 		if change.Op == routing.Set {
@@ -224,12 +240,16 @@ func (f *fabric) apply(u *update) error {
 		}
 	}
 	switched := f.switches.begin(u.switched)
+	// No route waits for a new shape, so those go in beside the rest.
+	reshaped := make(chan error)
+	go func() { reshaped <- f.kernel.Apply(u.reshape.changes) }()
 	check(refusedChanges{links: u.raise.keys}, f.kernel.Apply(u.raise.changes))
 	for _, wave := range u.waves {
 		f.refused.supersede(wave.changes)
 		check(refusedChanges{routes: wave.changes}, f.kernel.SetRoutes(wave.routes))
 	}
 	check(refusedChanges{links: u.lower.keys}, f.kernel.Apply(u.lower.changes))
+	check(refusedChanges{links: u.reshape.keys}, <-reshaped)
 	f.current.Store(u.snapshot)
 	switched()
 	f.retryRefusedLocked()

@@ -14,6 +14,7 @@ import (
 
 	"github.com/phoenix-testbed/testbed/internal/model/routing"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/internal/model/topology/topotest"
 )
 
 // checkKernel asks each node's kernel where it forwards to, and which links
@@ -71,7 +72,7 @@ func TestEveryConnectedPairTalksInEverySlot(t *testing.T) {
 		before := l.fabric.current.Load()
 		must(t, l.fabric.advance(at))
 		want := l.constellation.Snapshot(at, topology.Conditions{})
-		handovers += len(topology.Diff(before, want).Removed)
+		handovers += len(topotest.Diff(before, want).Removed)
 		checkKernel(t, l, want)
 
 		var echoes errgroup.Group

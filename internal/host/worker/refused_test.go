@@ -48,8 +48,8 @@ func (l *local) told() (news Report) {
 func TestAnUpdateThatGoesThroughAtOnceIsNoFlaw(t *testing.T) {
 	l := bringUp(t, parse(t, tiny, "ipv6=true"))
 	for refused := range 6 {
-		calls := 0
-		l.fabric.kernel = stubbornKernel{l.network, func() bool { calls++; return calls == refused+1 }}
+		var calls atomic.Int32
+		l.fabric.kernel = stubbornKernel{l.network, func() bool { return int(calls.Add(1)) == refused+1 }}
 		at := time.Duration(refused+1) * 10 * time.Minute
 		l.advance(at)
 		checkKernel(t, l, l.constellation.Snapshot(at, topology.Conditions{}))

@@ -14,6 +14,7 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/clock"
 	"github.com/phoenix-testbed/testbed/internal/model/routing"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
+	"github.com/phoenix-testbed/testbed/internal/model/topology/topotest"
 	"github.com/phoenix-testbed/testbed/internal/model/workload"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/testenv"
@@ -101,7 +102,7 @@ func TestHandoverGapShorterThanASlot(t *testing.T) {
 	l := bringUp(t, parse(t, tiny, "ground_stations.handover_gap=20m", "slot=1h"))
 	// Find a link that comes up between the start of a slot and a gap later.
 	for at := time.Hour; at < 9*time.Hour; at += time.Hour {
-		diff := topology.Diff(l.constellation.Snapshot(at, topology.Conditions{}), l.constellation.Snapshot(at+20*time.Minute, topology.Conditions{}))
+		diff := topotest.Diff(l.constellation.Snapshot(at, topology.Conditions{}), l.constellation.Snapshot(at+20*time.Minute, topology.Conditions{}))
 		if len(diff.Added) == 0 {
 			continue
 		}

@@ -30,12 +30,12 @@ func TestFailAndRecover(t *testing.T) {
 		{both.Apply(topology.Change{Op: topology.RecoverAll}), nil},
 	} {
 		s := c.Snapshot(0, test.conditions)
-		there, back := topology.Diff(whole, s), topology.Diff(s, whole)
+		there, back := topotest.Diff(whole, s), topotest.Diff(s, whole)
 		if !slices.Equal(there.Removed, test.gone) || !slices.Equal(back.Added, test.gone) || len(there.Added)+len(there.Changed) > 0 {
 			t.Errorf("nodes %v and links %v: got %+v", test.conditions.FailedNodes(), test.conditions.FailedLinks(), there)
 		}
 	}
-	if got := topology.Diff(nil, whole); !slices.Equal(got.Added, whole.Links) {
+	if got := topotest.Diff(nil, whole); !slices.Equal(got.Added, whole.Links) {
 		t.Errorf("from nothing, %d of %d links were added", len(got.Added), len(whole.Links))
 	}
 }
@@ -72,7 +72,7 @@ func TestShapeAndReset(t *testing.T) {
 		}
 		conditions = conditions.Apply(sent)
 		after := c.Snapshot(0, conditions)
-		if changed := topology.Diff(before, after).Changed; len(changed) != 1 || changed[0].From(0) != step.ab || changed[0].From(1) != step.ba {
+		if changed := topotest.Diff(before, after).Changed; len(changed) != 1 || changed[0].From(0) != step.ab || changed[0].From(1) != step.ba {
 			t.Errorf("after %s: %+v", text, changed)
 		}
 		before = after

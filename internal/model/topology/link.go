@@ -2,6 +2,7 @@ package topology
 
 import (
 	"cmp"
+	"iter"
 	"time"
 
 	"github.com/phoenix-testbed/testbed/internal/units"
@@ -59,32 +60,34 @@ func (l *Link) From(id NodeID) Shape {
 	return l.BA
 }
 
-// Difference is what turns one snapshot's links into another's.
-type Difference struct {
-	Added, Removed []Link
-	Changed        []Link // in both, with the new shapes; moving links are here in every slot
-}
+// LinkEvent is what becomes of a link between two snapshots.
+type LinkEvent uint8
 
-// Diff compares two snapshots of one constellation. A nil old has no links.
-func Diff(old, next *Snapshot) Difference {
-	var before []Link
-	if old != nil {
-		before = old.Links
+// A link that moves is Reshaped in every slot.
+const (
+	Added LinkEvent = iota
+	Reshaped
+	Removed
+)
+
+// Changes yields, in order of key, the links that differ between two snapshots of one
+// constellation. Only one that is Removed is old's. A nil old has no links.
+func Changes(old, next *Snapshot) iter.Seq2[*Link, LinkEvent] {
+	return func(yield func(*Link, LinkEvent) bool) {
+		var before []Link
+		if old != nil {
+			before = old.Links
+		}
+		for after, more := next.Links, true; more && len(before)+len(after) > 0; {
+			switch {
+			case len(after) == 0 || len(before) > 0 && before[0].Compare(after[0].LinkKey) < 0:
+				more, before = yield(&before[0], Removed), before[1:]
+			case len(before) == 0 || before[0].LinkKey != after[0].LinkKey:
+				more, after = yield(&after[0], Added), after[1:]
+			default:
+				more = before[0].AB == after[0].AB && before[0].BA == after[0].BA || yield(&after[0], Reshaped)
+				before, after = before[1:], after[1:]
+			}
+		}
 	}
-	diff := Difference{Changed: make([]Link, 0, len(before))}
-	for _, link := range next.Links {
-		for len(before) > 0 && before[0].Compare(link.LinkKey) < 0 {
-			diff.Removed, before = append(diff.Removed, before[0]), before[1:]
-		}
-		if len(before) == 0 || before[0].LinkKey != link.LinkKey {
-			diff.Added = append(diff.Added, link)
-			continue
-		}
-		if before[0].AB != link.AB || before[0].BA != link.BA {
-			diff.Changed = append(diff.Changed, link)
-		}
-		before = before[1:]
-	}
-	diff.Removed = append(diff.Removed, before...)
-	return diff
 }
