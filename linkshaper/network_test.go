@@ -49,9 +49,9 @@ func TestAutoTakesTheMoreFaithfulBackend(t *testing.T) {
 func TestVerifyNoticesWhatTheKernelLacks(t *testing.T) {
 	peer := testNode(1, false).Addr.AsSlice()
 	for want, spoil := range map[string]func(netlink.Link) error{
-		"it is missing": netlink.LinkDel,
-		"up=false":      netlink.LinkSetDown,
-		"MTU is 1400":   func(link netlink.Link) error { return netlink.LinkSetMTU(link, 1400) },
+		"it was deleted":          netlink.LinkDel,
+		"it was switched off":     netlink.LinkSetDown,
+		"MTU was changed to 1400": func(link netlink.Link) error { return netlink.LinkSetMTU(link, 1400) },
 		"rate limit is missing": func(link netlink.Link) error {
 			return netlink.QdiscDel(&netlink.GenericQdisc{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: link.Attrs().Index, Parent: netlink.HANDLE_ROOT}})
 		},

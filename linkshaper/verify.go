@@ -48,19 +48,17 @@ func (n *Network) Verify(ctx context.Context) error {
 // kernelState is a namespace as the netlink library reads it, which shares no
 // code with the requests that made it.
 type kernelState struct {
-	interfaces []netlink.Link
-	addrs      []netlink.Addr
-	qdiscs     []netlink.Qdisc
-	routes     []nextHop
+	addrs  []netlink.Addr
+	qdiscs []netlink.Qdisc
+	routes []nextHop
 }
 
 func (ns *Namespace) readState() (kernelState, error) {
 	var k kernelState
-	var errs [4]error
-	k.interfaces, errs[0] = retryDump(netlink.LinkList)
-	k.addrs, errs[1] = retryDump(func() ([]netlink.Addr, error) { return netlink.AddrList(nil, netlink.FAMILY_ALL) })
-	k.qdiscs, errs[2] = retryDump(func() ([]netlink.Qdisc, error) { return netlink.QdiscList(nil) })
-	k.routes, errs[3] = ns.readRoutes()
+	var errs [3]error
+	k.addrs, errs[0] = retryDump(func() ([]netlink.Addr, error) { return netlink.AddrList(nil, netlink.FAMILY_ALL) })
+	k.qdiscs, errs[1] = retryDump(func() ([]netlink.Qdisc, error) { return netlink.QdiscList(nil) })
+	k.routes, errs[2] = ns.readRoutes()
 	return k, explain("read the kernel's state", "", cmp.Or(errs[:]...))
 }
 
@@ -78,7 +76,7 @@ func (ns *Namespace) verify() error {
 		}
 	}
 	for _, p := range ns.sortedPorts() {
-		if err := cmp.Or(k.checkInterface(p), k.checkShape(p), p.checkNeighbours()); err != nil {
+		if err := cmp.Or(p.auditInterface(), k.checkShape(p), p.checkNeighbours()); err != nil {
 			return p.wrap(err)
 		}
 	}
@@ -90,21 +88,6 @@ func (ns *Namespace) verify() error {
 		if !found[nextHop{key.prefix(), int(index)}] {
 			return ns.wrap(fmt.Errorf("the route to %v is missing or leads elsewhere", key.prefix()))
 		}
-	}
-	return nil
-}
-
-func (k kernelState) checkInterface(p *port) error {
-	i := slices.IndexFunc(k.interfaces, func(l netlink.Link) bool { return l.Attrs().Index == int(p.index) })
-	if i < 0 {
-		return errors.New("it is missing")
-	}
-	attrs := k.interfaces[i].Attrs()
-	if on := attrs.RawFlags&unix.IFF_UP != 0; on != p.switchedOn {
-		return fmt.Errorf("its state is up=%t, not up=%t", on, p.switchedOn)
-	}
-	if mtu := p.ns.network.config.MTU; attrs.MTU != mtu {
-		return fmt.Errorf("its MTU is %d, not %d", attrs.MTU, mtu)
 	}
 	return nil
 }
