@@ -31,11 +31,12 @@ import (
 // Main runs the agent of a node until its hub closes, and returns an exit code.
 // dir is the folder that the hub shares into the node.
 func Main(dir, node string) int {
-	// By default garbage may pile up to 4 MiB before the first collection.
-	debug.SetGCPercent(25)
+	// By default garbage may pile up to 4 MiB before the first collection. An idle agent is better
+	// off with none at all: the first takes 0.6 MiB, and Go then runs another every two minutes.
+	collectSooner := func() { debug.SetGCPercent(25) }
 	hub, err := dialHub(filepath.Join(dir, wire.Socket))
 	if err == nil {
-		err = Run(context.Background(), hub, Options{Node: node, Shared: dir})
+		err = Run(context.Background(), hub, Options{Node: node, Shared: dir, OnWork: collectSooner})
 	}
 	if err != nil {
 		fmt.Fprintf(os.Stderr, "agent of %s: %v\n", node, err)
@@ -65,6 +66,8 @@ type Options struct {
 	Interface string
 	// Prepare, if set, is called once the agent knows which node it is.
 	Prepare func(*wire.Setup) error
+	// OnWork, if set, is called when the agent of a container first needs the time, which an idle one never does.
+	OnWork func()
 	// API replaces the local API's address, for agents that share a namespace.
 	API string
 	// TempDir replaces os.TempDir.

@@ -41,6 +41,18 @@ func TestABrokenPolicyFailsItsTasksAndNotItsAgent(t *testing.T) {
 	}
 }
 
+func TestOnlyAnAgentWithATaskCountsAsWorking(t *testing.T) {
+	l := newLab(t, labOptions{sets: []string{"scheduler=test-broken"}})
+	for range 2 {
+		l.await(l.inject(order{From: 3, Size: 1}), record.StepFailed)
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if satellites := slices.DeleteFunc(l.working, func(id topology.NodeID) bool { return !l.constellation.IsSatellite(id) }); len(satellites) != 1 || satellites[0] != 3 {
+		t.Errorf("satellites %v are at work, want only 3, once", satellites)
+	}
+}
+
 func TestPhoenixOffloadsFromEclipseWithOrWithoutTheCentre(t *testing.T) {
 	for name, absent := range map[string][]string{"with": nil, "without": {"mission-center"}} {
 		t.Run(name, func(t *testing.T) {

@@ -54,6 +54,7 @@ type lab struct {
 	events  []record.TaskEvent
 	lost    []string
 	notices []string
+	working []topology.NodeID // those that have called OnWork
 }
 
 type labOptions struct {
@@ -135,7 +136,8 @@ func (l *lab) startAgent(agents *sync.WaitGroup, dir string, id topology.NodeID)
 	node := l.constellation.Nodes[id]
 	agents.Go(func() {
 		defer cancel()
-		if err := Run(ctx, conn, Options{Node: node.Name, API: l.api(id), TempDir: l.tempDir}); err != nil {
+		onWork := func() { l.mu.Lock(); l.working = append(l.working, id); l.mu.Unlock() }
+		if err := Run(ctx, conn, Options{Node: node.Name, API: l.api(id), TempDir: l.tempDir, OnWork: onWork}); err != nil {
 			l.Errorf("%s: %v", node.Name, err)
 		}
 	})

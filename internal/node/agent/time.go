@@ -29,7 +29,9 @@ func (a *agent) runClock() (clock.Clock, error) {
 		return clock.Clock{}, err
 	}
 	shared := clock.New(time.Unix(0, reading.UnixNano).Add(-reading.Elapsed), a.setup.Dilation)
-	a.clock.Store(&shared)
+	if a.clock.Swap(&shared) == nil && a.options.OnWork != nil {
+		a.options.OnWork()
+	}
 	return shared, nil
 }
 
