@@ -11,6 +11,7 @@ import (
 
 	"github.com/phoenix-testbed/testbed/internal/host/container"
 	"github.com/phoenix-testbed/testbed/internal/host/hub"
+	"github.com/phoenix-testbed/testbed/internal/model/routing"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/run/statedir"
 	"github.com/phoenix-testbed/testbed/linkshaper"
@@ -39,6 +40,8 @@ type local struct {
 	use sync.RWMutex
 
 	disturbing sync.Mutex // keeps the hub's conditions in the order of the fabric's
+
+	probeFinder routing.Finder // owned by probePaths
 }
 
 var errClosed = errors.New("the run has ended")

@@ -11,7 +11,6 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/phoenix-testbed/testbed/internal/clock"
-	"github.com/phoenix-testbed/testbed/internal/model/routing"
 	"github.com/phoenix-testbed/testbed/internal/model/topology"
 	"github.com/phoenix-testbed/testbed/internal/record"
 	"github.com/phoenix-testbed/testbed/internal/units"
@@ -71,7 +70,7 @@ func (l *local) pickTrip(snapshot *topology.Snapshot, random *rand.Rand) (trip, 
 
 // drawPath ends a path at its first node on another host.
 func (l *local) drawPath(snapshot *topology.Snapshot, from topology.NodeID, random *rand.Rand) (trip, bool) {
-	finder, to := routing.NewFinder(snapshot), topology.NodeID(random.IntN(len(l.constellation.Nodes)))
+	finder, to := l.probeFinder.On(snapshot), topology.NodeID(random.IntN(len(l.constellation.Nodes)))
 	route, err := finder.Path(from, to)
 	if err != nil || from == to {
 		return trip{}, false
@@ -96,7 +95,7 @@ func (l *local) stillTaken(t trip, snapshot *topology.Snapshot) bool {
 		_, up := snapshot.Link(t.from, t.to)
 		return up && l.sendsDirectly(t.from, t.to) && (!l.has(t.to) || l.sendsDirectly(t.to, t.from))
 	}
-	again, ok := findTrip(routing.NewFinder(snapshot), t.from, t.to)
+	again, ok := findTrip(l.probeFinder.On(snapshot), t.from, t.to)
 	return ok && slices.Equal(again.forth.Hops, t.forth.Hops) && slices.Equal(again.back.Hops, t.back.Hops)
 }
 
