@@ -198,6 +198,48 @@ func BenchmarkGoodput(b *testing.B) {
 	})
 }
 
+// BenchmarkThreads finds the most that the delay line forwards within the limits of a faithful run.
+// Datagrams go round a
+// ring of ten namespaces until their TTL ends, so that making them costs next to nothing.
+func BenchmarkThreads(b *testing.B) {
+	defer func(size int) { crewSize = size }(crewSize)
+	for threads, most := 1, crewSize; threads <= most; threads *= 2 {
+		b.Run(fmt.Sprint(threads), func(b *testing.B) {
+			const hops, ttl, period = 10, 255, 1500 * time.Millisecond
+			crewSize = threads
+			l := newLab(b, Config{Backend: Queue})
+			first, last := l.chain(hops-1, both(Shape{Delay: time.Millisecond}))
+			l.join(last, first, both(Shape{Delay: time.Millisecond}))
+			nowhere := testNode(hops, false).Addr
+			for i, ns := range l.nodes {
+				check(b, l.SetRoutes([]Route{{In: ns, To: hostPrefix(nowhere), Via: l.links[i]}}))
+			}
+			sender, data := listenUDP(b, first, first.node.Addr), make([]byte, 1200)
+			var steps []string
+			for perS, failures := 300e3, 0; failures < 2 && perS < 1e7; perS *= 1.1 {
+				l.ResetLateness()
+				cores := busyCores(b, func() {
+					for began, sent := time.Now(), 0.0; time.Since(began) < period; time.Sleep(time.Millisecond) {
+						for ; sent*ttl < perS*time.Since(began).Seconds(); sent++ {
+							_, err := sender.WriteToUDPAddrPort(data, netip.AddrPortFrom(nowhere, 9))
+							check(b, err)
+						}
+					}
+				})
+				time.Sleep(2 * ttl * time.Millisecond) // for the ring to empty
+				stats := l.stats()
+				steps = append(steps, fmt.Sprintf("%.0fk: %v late, %.2f cores", perS/1e3, stats.LateMean.Round(time.Microsecond), cores))
+				if failures++; stats.LateMean <= 250*time.Microsecond && stats.LateP99 <= 5*time.Millisecond && stats.UnaskedDrops == 0 {
+					b.ReportMetric(perS/1e3, "kpackets/s")
+					failures = 0
+				}
+			}
+			b.Log(strings.Join(steps, "; "))
+			b.ReportMetric(0, "ns/op")
+		})
+	}
+}
+
 // BenchmarkGrid builds a torus with 100 routes a node, then changes every delay and two routes a node in each slot.
 func BenchmarkGrid(b *testing.B) {
 	for _, size := range [][2]int{{8, 9}, {18, 40}, {72, 22}} {

@@ -50,7 +50,7 @@ type hand struct {
 const packetsWorthAHand = 40
 
 // crewSize stops at eight, since each thread takes a processor of Go's, and a round is seldom large enough for more.
-func crewSize() int { return min(runtime.NumCPU(), 8) }
+var crewSize = min(runtime.NumCPU(), 8)
 
 func startCrew(size, frameBytes int, now func() time.Duration) (*crew, error) {
 	c := &crew{now: now, hands: []*hand{{reader: newBatchReader(frameBytes)}}}

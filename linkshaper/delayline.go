@@ -56,7 +56,7 @@ func startDelayLine(seed uint64, frameBytes uint32) (*delayLine, error) {
 	}
 	d := &delayLine{poller: poller, done: make(chan struct{}), random: rand.New(rand.NewPCG(seed, 0))}
 	d.roundLimit = roundLimit()
-	if d.crew, err = startCrew(crewSize(), int(frameBytes), poller.now); err != nil {
+	if d.crew, err = startCrew(crewSize, int(frameBytes), poller.now); err != nil {
 		poller.close()
 		return nil, explain("start the forwarding threads", "", err)
 	}

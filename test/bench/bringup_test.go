@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -30,29 +31,52 @@ func gridOf(u *harness.User, satellites int) grid {
 	return harness.Ask[grid](u, "topology", u.Write("grid.yaml", idleScenario(satellites)))
 }
 
-// timeBringUp times `up --detach` from outside, and returns the seconds.
-func timeBringUp(b *testing.B, u *harness.User, runtime string, satellites, nodes int) float64 {
+// bringUp times `up --detach` from outside, and returns the result folder.
+func bringUp(b *testing.B, u *harness.User, runtime string, satellites int, flags ...string) (out string) {
+	nodes := len(gridOf(u, satellites).Nodes)
 	settle(b)
-	var out string
 	free := freeMiB(b)
-	seconds := secondsOf(func() { out = u.Up(runtime, idleScenario(satellites)) })
-	b.ReportMetric(seconds, "ready-s")
+	b.ReportMetric(secondsOf(func() { out = u.Up(runtime, idleScenario(satellites), flags...) }), "ready-s")
 	time.Sleep(2 * time.Second)
 	b.ReportMetric((free-freeMiB(b))/float64(nodes), "MiB/node")
-	b.ReportMetric(secondsOf(func() { down(b, u, out) }), "down-s")
-	return seconds
+	return out
 }
 
+func upAndDown(b *testing.B, u *harness.User, runtime string, satellites int) {
+	out := bringUp(b, u, runtime, satellites)
+	b.ReportMetric(secondsOf(func() { down(b, u, out) }), "down-s")
+}
+
+// BenchmarkReadyNative leaves 4,408 satellites to BenchmarkHold, which times their bring-up too.
 func BenchmarkReadyNative(b *testing.B) {
-	for _, satellites := range []int{72, 720, 1584, 4408} {
+	for _, satellites := range []int{720, 1584} {
 		b.Run(fmt.Sprint(satellites), func(b *testing.B) {
-			u := harness.New(b)
-			g := gridOf(u, satellites)
-			ours := timeBringUp(b, u, "native", satellites, len(g.Nodes))
-			settle(b)
-			peer := ipAndTC(b, u, g)
-			b.ReportMetric(peer, "ip+tc-s")
-			b.ReportMetric(ours/peer, "ratio")
+			harness.EachBuild(b, func(b *testing.B, binary string) { upAndDown(b, harness.NewWith(b, binary), "native", satellites) })
+			b.Run("ip+tc", func(b *testing.B) {
+				u := harness.New(b)
+				g := gridOf(u, satellites)
+				settle(b)
+				b.ReportMetric(ipAndTC(b, u, g), "ready-s")
+			})
+		})
+	}
+}
+
+// BenchmarkReadyAlone starts 720 satellites from a program with nothing beside it. Its baseline is BenchmarkReadyNative.
+func BenchmarkReadyAlone(b *testing.B) {
+	for _, c := range [][2]string{{"copied", "testbed"}, {"own-policy", "own/policy"}} {
+		b.Run(c[0], func(b *testing.B) {
+			harness.EachBuild(b, func(b *testing.B, binary string) {
+				program, err := os.ReadFile(filepath.Join(filepath.Dir(binary), c[1]))
+				if err != nil {
+					b.Skipf("scripts/bench builds this program: %v", err)
+				}
+				alone := filepath.Join(b.TempDir(), "testbed")
+				if err := os.WriteFile(alone, program, 0o755); err != nil {
+					b.Fatal(err)
+				}
+				upAndDown(b, harness.NewWith(b, alone), "native", 720)
+			})
 		})
 	}
 }
@@ -88,19 +112,18 @@ func ipAndTC(b *testing.B, u *harness.User, g grid) float64 {
 
 func BenchmarkReadyDocker(b *testing.B) {
 	testenv.Docker(b)
-	warm := harness.New(b) // the first run of a binary also builds its image
-	down(b, warm, warm.Up("docker", "constellation: {shells: [{pattern: delta, planes: 1, per_plane: 1, altitude: 550km, inclination: 53}]}"))
-	for _, satellites := range []int{72, 720} {
-		b.Run(fmt.Sprint(satellites), func(b *testing.B) {
-			u := harness.New(b)
-			nodes := len(gridOf(u, satellites).Nodes)
-			ours := timeBringUp(b, u, "docker", satellites, nodes)
-			settle(b)
-			bare := bareDocker(b, nodes)
-			b.ReportMetric(bare, "bare-s")
-			b.ReportMetric(ours/bare, "ratio")
-		})
-	}
+	const satellites = 720
+	harness.EachBuild(b, func(b *testing.B, binary string) {
+		u := harness.NewWith(b, binary)
+		// The first run of a binary also builds its image.
+		stop(b, u, u.Up("docker", "constellation: {shells: [{pattern: delta, planes: 1, per_plane: 1, altitude: 550km, inclination: 53}]}"))
+		upAndDown(b, u, "docker", satellites)
+	})
+	b.Run("bare", func(b *testing.B) {
+		nodes := len(gridOf(harness.New(b), satellites).Nodes)
+		settle(b)
+		b.ReportMetric(bareDocker(b, nodes), "ready-s")
+	})
 }
 
 // bareDocker creates and starts containers of busybox sleep with no network, six at a time.

@@ -22,7 +22,12 @@ var shells = map[int]string{
 	72:   "{pattern: delta, planes: 8, per_plane: 9, altitude: 1400km, inclination: 53, phasing: 1}",
 	720:  "{pattern: star, planes: 18, per_plane: 40, altitude: 1200km, inclination: 87.9, phasing: 9}",
 	1584: "{pattern: delta, planes: 72, per_plane: 22, altitude: 550km, inclination: 53, phasing: 39}",
-	4408: "{pattern: delta, planes: 76, per_plane: 58, altitude: 550km, inclination: 53, phasing: 39}",
+	// Starlink's first five shells.
+	4408: "{pattern: delta, planes: 72, per_plane: 22, altitude: 550km, inclination: 53, phasing: 39}, " +
+		"{pattern: delta, planes: 72, per_plane: 22, altitude: 540km, inclination: 53.2, phasing: 39}, " +
+		"{pattern: delta, planes: 36, per_plane: 20, altitude: 570km, inclination: 70, phasing: 11}, " +
+		"{pattern: delta, planes: 6, per_plane: 58, altitude: 560km, inclination: 97.6, phasing: 1}, " +
+		"{pattern: delta, planes: 4, per_plane: 43, altitude: 560km, inclination: 97.6, phasing: 1}",
 }
 
 // idleScenario is a constellation with the built-in teleports and no workload.
@@ -69,15 +74,19 @@ func settle(b *testing.B) {
 	b.Log("the machine is not idle")
 }
 
-func down(b *testing.B, u *harness.User, out string) results.Summary {
+func stop(b *testing.B, u *harness.User, out string) results.Summary {
 	u.Do("down")
 	summary, err := results.ReadSummary(out)
 	if err != nil {
 		b.Fatal(err)
 	}
-	for _, flaw := range summary.Fidelity.Flaws {
-		b.Log("not faithful:", flaw.Cause)
-	}
+	return summary
+}
+
+// down is stop for a benchmark's only run, whose verdict it reports.
+func down(b *testing.B, u *harness.User, out string) results.Summary {
+	summary := stop(b, u, out)
+	harness.ReportVerdict(b, summary)
 	return summary
 }
 

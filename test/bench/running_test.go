@@ -17,30 +17,46 @@ import (
 	"github.com/phoenix-testbed/testbed/test/harness"
 )
 
-// BenchmarkHold keeps a constellation with no traffic for a minute. The
-// baseline is the same host with no run.
+// BenchmarkHold keeps a constellation with no traffic for 40 s. The baseline is the same host with no run.
 func BenchmarkHold(b *testing.B) {
 	for _, c := range []struct {
 		satellites int
 		slot       string
 	}{{720, "1s"}, {720, "100ms"}, {1584, "1s"}, {4408, "1s"}} {
-		b.Run(fmt.Sprintf("%d/%s", c.satellites, c.slot), func(b *testing.B) {
-			settle(b)
-			b.ReportMetric(coresDuring(b, func() { time.Sleep(3 * time.Second) }), "empty-cores")
-			u := harness.New(b)
-			out := u.Up("native", idleScenario(c.satellites), "--set", "slot="+c.slot)
-			b.ReportMetric(coresDuring(b, func() { time.Sleep(time.Minute) }), "cores")
-			fidelity := down(b, u, out).Fidelity
-			b.ReportMetric(fidelity.SlotApplyP99Ms, "apply-p99-ms")
-			b.ReportMetric(float64(fidelity.SlotOverruns), "overruns")
+		b.Run(fmt.Sprintf("%d-%s", c.satellites, c.slot), func(b *testing.B) {
+			harness.EachBuild(b, func(b *testing.B, binary string) {
+				settle(b)
+				b.ReportMetric(coresDuring(b, func() { time.Sleep(2 * time.Second) }), "empty-cores")
+				u := harness.NewWith(b, binary)
+				out := bringUp(b, u, "native", c.satellites, "--set", "slot="+c.slot)
+				b.ReportMetric(coresDuring(b, func() { time.Sleep(40 * time.Second) }), "cores")
+				fidelity := down(b, u, out).Fidelity
+				b.ReportMetric(medianApplyMs(b, out), "apply-p50-ms")
+				b.ReportMetric(fidelity.SlotApplyP99Ms, "apply-p99-ms")
+				b.ReportMetric(float64(fidelity.SlotOverruns), "overruns")
+			})
 		})
 	}
 }
 
+func medianApplyMs(b *testing.B, out string) float64 {
+	run, err := results.Open(out)
+	if err != nil {
+		b.Fatal(err)
+	}
+	var times []time.Duration
+	if err := results.Read(run, func(slot record.Slot) { times = append(times, slot.Apply) }); err != nil {
+		b.Fatal(err)
+	}
+	return record.Milliseconds(record.Quantile(times, 0.5))
+}
+
 // BenchmarkPaths measures paths of a 720-satellite run. The baseline is the model.
-func BenchmarkPaths(b *testing.B) {
+func BenchmarkPaths(b *testing.B) { harness.EachBuild(b, measurePaths) }
+
+func measurePaths(b *testing.B, binary string) {
 	settle(b)
-	u := harness.New(b)
+	u := harness.NewWith(b, binary)
 	out := u.Up("native", idleScenario(720))
 	const from, to = "sat-0-0", "sat-0-10"
 	if hops := len(harness.Ask[action.PathAnswer](u, "path", from, to).Hops) - 1; hops != 10 {
@@ -62,7 +78,7 @@ func BenchmarkPaths(b *testing.B) {
 
 	held := coresDuring(b, func() { time.Sleep(5 * time.Second) })
 	var perf action.PerfAnswer
-	busy := coresDuring(b, func() { perf = harness.Ask[action.PerfAnswer](u, "perf", from, to, "--duration", "20s") })
+	busy := coresDuring(b, func() { perf = harness.Ask[action.PerfAnswer](u, "perf", from, to, "--duration", "10s") })
 	b.ReportMetric(float64(perf.GoodputBps)/1e6, "Mbit/s")
 	b.ReportMetric(busy, "cores")
 	b.ReportMetric(held, "idle-cores")
@@ -152,7 +168,7 @@ func BenchmarkScenario(b *testing.B) {
 			if err != nil || run.Code != 0 {
 				b.Fatalf("exit %d, %v", run.Code, err)
 			}
-			b.ReportMetric(float64(len(summary.Fidelity.Flaws)), "flaws")
+			harness.ReportVerdict(b, summary)
 			b.ReportMetric(float64(summary.Fidelity.SlotOverruns), "overruns")
 		})
 	}

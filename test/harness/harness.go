@@ -3,6 +3,7 @@ package harness
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -45,6 +46,7 @@ func Binary() string { return binary }
 // User is someone at a shell, with a working folder and a state folder of their own.
 type User struct {
 	T        testing.TB
+	Binary   string // default: the one under test
 	Dir      string
 	StateDir string
 	Env      []string // added to the environment of each command
@@ -53,7 +55,13 @@ type User struct {
 // New returns a user whose runs are all taken down when the test ends.
 func New(t testing.TB) *User {
 	t.Helper()
-	u := &User{T: t, Dir: t.TempDir(), StateDir: t.TempDir()}
+	return NewWith(t, binary)
+}
+
+// NewWith is New with another build of the command.
+func NewWith(t testing.TB, binary string) *User {
+	t.Helper()
+	u := &User{T: t, Binary: binary, Dir: t.TempDir(), StateDir: t.TempDir()}
 	t.Cleanup(func() {
 		if down := u.Try("down", "--all"); down.Code != 0 {
 			t.Errorf("down --all: %s", down.Stderr)
@@ -70,7 +78,7 @@ type Outcome struct {
 
 // Command returns a testbed command that has not been started.
 func (u *User) Command(ctx context.Context, args ...string) *exec.Cmd {
-	command := exec.CommandContext(ctx, binary, args...)
+	command := exec.CommandContext(ctx, cmp.Or(u.Binary, binary), args...)
 	command.Dir = u.Dir
 	command.Env = append(append(os.Environ(), "TESTBED_STATE_DIR="+u.StateDir), u.Env...)
 	command.WaitDelay = 10 * time.Second

@@ -20,9 +20,12 @@ import (
 // Each of these takes minutes, and measures once: run them with -benchtime 1x.
 
 // BenchmarkOneWebOnThreeHosts runs oneweb-winter to its end.
-func BenchmarkOneWebOnThreeHosts(b *testing.B) {
+func BenchmarkOneWebOnThreeHosts(b *testing.B) { harness.EachBuild(b, oneWebOnThreeHosts) }
+
+func oneWebOnThreeHosts(b *testing.B, binary string) {
 	l := newLab(b, 3)
-	l.script("load", harness.Binary())
+	l.Binary = binary
+	l.script("load", binary)
 	out := l.mustUp("oneweb-winter", "--detach")
 
 	// Placement is by whole planes, so one node tells the host of each.
@@ -59,7 +62,7 @@ func BenchmarkOneWebOnThreeHosts(b *testing.B) {
 	}
 	// A benchmark's log is cut after ten lines.
 	os.Stdout.WriteString(summary.String())
-	b.ReportMetric(0, "ns/op")
+	harness.ReportVerdict(b, run.Summary)
 	b.ReportMetric(float64(crossing), "offloads-across-hosts")
 }
 

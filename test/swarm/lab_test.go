@@ -97,7 +97,7 @@ func (l *lab) script(args ...string) string {
 // up runs `testbed up --swarm` on the manager, and returns the result folder.
 func (l *lab) up(scenario string, flags ...string) (string, error) {
 	out := filepath.Join(l.T.TempDir(), "out")
-	_, err := l.tryScript(append([]string{"run", harness.Binary(), "up", scenario, "--swarm", "--out", out}, flags...)...)
+	_, err := l.tryScript(append([]string{"run", l.Binary, "up", scenario, "--swarm", "--out", out}, flags...)...)
 	return out, err
 }
 
