@@ -108,9 +108,9 @@ func (c *crew) enter() bool {
 
 // send sends the verdicts of some queues, which it may reorder, and returns
 // when the packets are forwarded. It may leave notices in the queues' inboxes.
-func (c *crew) send(queues []*packetQueue, packets int) (err error) {
+func (c *crew) send(queues []*packetQueue, packets int, together bool) (err error) {
 	hands := min(len(c.hands), len(queues), packets/packetsWorthAHand)
-	if hands < 2 {
+	if !together || hands < 2 {
 		for _, q := range queues {
 			err = cmp.Or(err, c.forward(q))
 		}

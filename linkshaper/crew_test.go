@@ -37,7 +37,7 @@ func TestCrewSendsEachQueuesVerdictsOnce(t *testing.T) {
 			_, err := unix.Write(kernel[q], message(q))
 			check(t, err)
 		}
-		check(t, c.send(touched, packets))
+		check(t, c.send(touched, packets, true))
 		for _, q := range touched {
 			drain := func(fd int) (all []byte) {
 				for n, err := unix.Read(fd, buffer); err == nil; n, err = unix.Read(fd, buffer) {

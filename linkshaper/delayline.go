@@ -37,7 +37,7 @@ type delayLine struct {
 	lead       time.Duration  // how long the thread takes to wake, and so how early it asks to
 	touched    []*packetQueue // those with verdicts to send in this round
 	roundLimit int            // see roundLimit
-	lastRound  int            // its packets
+	gearbox    gearbox
 	crew       *crew
 	splitting  splitting
 }
@@ -45,8 +45,6 @@ type delayLine struct {
 const (
 	maxLead  = 250 * time.Microsecond
 	leadStep = 2 * time.Microsecond
-	// largeRound is as many packets as take a thread about half a tick.
-	largeRound = 80
 )
 
 func startDelayLine(seed uint64, frameBytes uint32) (*delayLine, error) {
@@ -55,7 +53,7 @@ func startDelayLine(seed uint64, frameBytes uint32) (*delayLine, error) {
 		return nil, explain("start the delay thread", "", err)
 	}
 	d := &delayLine{poller: poller, done: make(chan struct{}), random: rand.New(rand.NewPCG(seed, 0))}
-	d.roundLimit = roundLimit()
+	d.roundLimit, d.gearbox = roundLimit(), newGearbox(crewSize)
 	if d.crew, err = startCrew(crewSize, int(frameBytes), poller.now); err != nil {
 		poller.close()
 		return nil, explain("start the forwarding threads", "", err)
@@ -121,22 +119,24 @@ func (d *delayLine) await() (ready []int32, arrival time.Duration, err error) {
 	if len(d.held) > 0 {
 		alarm = d.held[0].due - d.lead
 	}
-	// In a short pause between large rounds, waking for each packet of a fast sender
-	// would take the time that it needs to send. They count as having come in the middle.
-	if began := d.poller.now(); d.lastRound >= largeRound && alarm != 0 && alarm-began < tick {
-		d.lastRound = 0
+	began := d.poller.now()
+	d.gearbox.shift(began)
+	if d.gearbox.gear == light || alarm == 0 || alarm-began > tick {
+		ready, err = d.poller.wait(alarm)
+		now := d.poller.now()
+		if len(ready) == 0 && alarm != 0 && now >= alarm {
+			d.updateLead(now - alarm)
+		}
+		return ready, now, err
+	}
+	if alarm > began {
 		if err := d.poller.sleep(alarm); err != nil {
 			return nil, 0, err
 		}
-		ready, err = d.poller.poll()
-		return ready, (began + d.poller.now()) / 2, err
+		d.updateLead(max(d.poller.now()-alarm, 0))
 	}
-	ready, err = d.poller.wait(alarm)
-	now := d.poller.now()
-	if len(ready) == 0 && alarm != 0 && now >= alarm {
-		d.updateLead(now - alarm)
-	}
-	return ready, now, err
+	ready, err = d.poller.poll()
+	return ready, (began + d.poller.now()) / 2, err
 }
 
 // updateLead moves the lead by at most one step, so that it follows the median

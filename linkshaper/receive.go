@@ -4,6 +4,7 @@ package linkshaper
 
 import (
 	"fmt"
+	"math/bits"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -91,8 +92,7 @@ func (d *delayLine) holdPacket(q *packetQueue, n queuedPacket, arrival time.Dura
 		d.hold(d.splitting.nextFrame(q, n, d.random))
 		return
 	}
-	scheduler := q.scheduler(n.index)
-	fate := scheduler.admit(n, arrival, d.random)
+	fate := q.scheduler(n.index).admit(n, arrival, d.phase(q), d.random)
 	if fate.due > time.Duration(q.lastDue.Load()) {
 		q.lastDue.Store(int64(fate.due))
 	}
@@ -106,10 +106,18 @@ func (d *delayLine) holdPacket(q *packetQueue, n queuedPacket, arrival time.Dura
 	d.serial += serialsOfASplit
 }
 
+// phase goes by the parity of the rank's bits, which halves a path within a plane as well as one across planes.
+func (d *delayLine) phase(q *packetQueue) time.Duration {
+	if d.gearbox.gear == staggered && bits.OnesCount32(q.rank)%2 == 1 {
+		return tick / 2
+	}
+	return 0
+}
+
 func (d *delayLine) holdFrame(q *packetQueue, logged loggedFrame, arrival time.Duration) {
 	d.drops.Add(uint64(logged.sequence - q.nextFrame))
 	q.nextFrame = logged.sequence + 1
-	fate := q.scheduler(logged.index).admit(queuedPacket{outgoing: true}, arrival, d.random)
+	fate := q.scheduler(logged.index).admit(queuedPacket{outgoing: true}, arrival, d.phase(q), d.random)
 	if fate.lost {
 		return
 	}

@@ -6,8 +6,12 @@ import "time"
 
 // This file is the delay line's outlet: it lets the packets go that are due.
 
-// maxCatchUp bounds the lateness that one hop makes up for the hop before.
-const maxCatchUp = time.Millisecond
+const (
+	// maxCatchUp bounds the lateness that one hop makes up for the hop before.
+	maxCatchUp = time.Millisecond
+	// roundSpan bounds how far apart the packets of a round are due, since they count as one on their next hop.
+	roundSpan = 50 * time.Microsecond
+)
 
 // roundLimit bounds the packets released between two reads. Their notices must
 // fit the next hop's socket buffer, which a user namespace may keep small.
@@ -30,6 +34,7 @@ func (d *delayLine) releaseAll() error {
 		if len(d.held) == 0 || d.held[0].due > now+d.lead {
 			break
 		}
+		d.gearbox.shift(now)
 		due, err := d.releaseRound(now)
 		if err != nil {
 			return err
@@ -50,11 +55,13 @@ func (d *delayLine) releaseAll() error {
 // releaseRound returns when the last packet that it released was due.
 func (d *delayLine) releaseRound(now time.Duration) (due time.Duration, err error) {
 	due, packets, frames := now, 0, 0
-	for packets+frames < d.roundLimit && len(d.held) > 0 && d.held[0].due <= now+d.lead {
+	until, behind := now+d.lead, false
+	for packets+frames < d.roundLimit && len(d.held) > 0 && d.held[0].due <= until {
 		run := d.held.pop()
 		q := run.queue
 		if !run.lost {
-			due = run.due
+			due, behind = run.due, behind || now-run.due > maxCatchUp
+			until = min(until, max(due, now-maxCatchUp)+roundSpan)
 		}
 		if run.frame != nil {
 			d.releaseFrame(run)
@@ -70,8 +77,7 @@ func (d *delayLine) releaseRound(now time.Duration) (due time.Duration, err erro
 			q.leaving = append(q.leaving, departure{run.due, int(run.count)})
 		}
 	}
-	d.lastRound = packets
-	return due, d.crew.send(d.touched, packets)
+	return due, d.crew.send(d.touched, packets, behind || d.gearbox.gear == shared)
 }
 
 // departure is the packets of a run that are let through.
@@ -83,6 +89,7 @@ type departure struct {
 // finishRound counts the lateness, and takes in the notices that the crew has fetched.
 func (d *delayLine) finishRound(arrival time.Duration) {
 	for _, q := range d.touched {
+		d.gearbox.add(q.sent - q.sending)
 		// A queue's packets leave one after the other during their system call.
 		left, each := q.sending, (q.sent-q.sending)/time.Duration(q.packets)
 		for _, run := range q.leaving {

@@ -47,7 +47,7 @@ type fate struct {
 	loss      float64 // of each frame after that one
 }
 
-func (s *scheduler) admit(packet queuedPacket, arrival time.Duration, random *rand.Rand) (f fate) {
+func (s *scheduler) admit(packet queuedPacket, arrival, phase time.Duration, random *rand.Rand) (f fate) {
 	setting := s.current()
 	if setting == nil {
 		return fate{lost: true}
@@ -63,12 +63,12 @@ func (s *scheduler) admit(packet queuedPacket, arrival time.Duration, random *ra
 	case random.Float64() < shape.Loss:
 		return fate{lost: true}
 	}
-	f.due = way.schedule(shape, arrival, random)
+	f.due = way.schedule(shape, arrival, phase, random)
 	return f
 }
 
-// schedule returns when a packet is to leave.
-func (d *direction) schedule(shape Shape, arrival time.Duration, random *rand.Rand) (due time.Duration) {
+// schedule returns when a packet is to leave. The ticks are shifted by phase.
+func (d *direction) schedule(shape Shape, arrival, phase time.Duration, random *rand.Rand) (due time.Duration) {
 	delay := shape.Delay
 	if shape.Jitter > 0 {
 		delay = max(delay-shape.Jitter+time.Duration(random.Int64N(int64(2*shape.Jitter)+1)), 0)
@@ -81,7 +81,7 @@ func (d *direction) schedule(shape Shape, arrival time.Duration, random *rand.Ra
 	}
 	// A stream's packets take the tick before or after it, whichever keeps the mean delay exact.
 	// One that takes the later holds up those behind it, which counts too.
-	due = d.lastExact.Truncate(tick)
+	due = (d.lastExact - phase).Truncate(tick) + phase
 	if d.lastExact > max(due, d.lastDue) && d.lastExact-due+d.roundingError > tick/2 {
 		due += tick
 	}

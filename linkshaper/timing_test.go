@@ -19,7 +19,7 @@ func TestSharedTicksKeepTheMeanDelayAndTheOrder(t *testing.T) {
 		var drift, previous time.Duration
 		for i := range 1000 {
 			arrival := time.Hour + time.Duration(i)*gap
-			due := l.schedule(shape, arrival, random)
+			due := l.schedule(shape, arrival, 0, random)
 			off := due - arrival - shape.Delay
 			if drift += off; due < previous || off.Abs() > tick || drift.Abs() > tick {
 				t.Fatalf("delay %v, packet %d: off by %v, and by %v in sum", shape.Delay, i, off, drift)
@@ -27,7 +27,7 @@ func TestSharedTicksKeepTheMeanDelayAndTheOrder(t *testing.T) {
 			previous = due
 		}
 		alone := 2*time.Hour + 123
-		if due := l.schedule(shape, alone, random); due != alone+shape.Delay {
+		if due := l.schedule(shape, alone, 0, random); due != alone+shape.Delay {
 			t.Fatalf("a lone packet waits %v, want %v", due-alone, shape.Delay)
 		}
 	}
@@ -42,8 +42,8 @@ func TestBurstsKeepTheMeanDelay(t *testing.T) {
 		var drift, previous time.Duration
 		const ticks = 200
 		for i := range ticks * burst {
-			arrival := time.Hour + time.Duration(i/burst)*tick
-			due := l.schedule(shape, arrival, random)
+			arrival, phase := time.Hour+time.Duration(i/burst)*tick, time.Duration(i/burst/40%2)*tick/2
+			due := l.schedule(shape, arrival, phase, random)
 			off := due - arrival - shape.Delay
 			if drift += off; due < previous || off.Abs() > tick {
 				t.Fatalf("delay %v, packet %d: off by %v", shape.Delay, i, off)
@@ -52,6 +52,28 @@ func TestBurstsKeepTheMeanDelay(t *testing.T) {
 		}
 		if mean := drift / time.Duration(ticks*burst); mean.Abs() > tick/ticks {
 			t.Fatalf("delay %v in bursts of %d: the mean is off by %v", shape.Delay, burst, mean)
+		}
+	}
+}
+
+func TestGearFollowsTheLoadAndIgnoresAStall(t *testing.T) {
+	g, now := newGearbox(2), time.Hour
+	g.shift(now)
+	for _, step := range []struct {
+		workPerTick, stall time.Duration
+		want               gear
+	}{
+		{tick / 10, 0, light}, {tick / 10, gearPeriod, light}, {tick / 2, 0, staggered}, {tick * 9 / 10, 0, shared},
+		{tick * 3 / 2, 0, shared}, {tick * 9 / 10, 0, staggered}, {0, 0, light},
+	} {
+		g.add(step.stall)
+		for range gearPeriod / tick {
+			g.add(step.workPerTick)
+			now += tick
+			g.shift(now)
+		}
+		if g.gear != step.want {
+			t.Fatalf("%+v: gear %d", step, g.gear)
 		}
 	}
 }

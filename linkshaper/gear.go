@@ -1,0 +1,70 @@
+//go:build linux
+
+package linkshaper
+
+import (
+	"math"
+	"time"
+)
+
+// gear is how the delay line works at its present load. A higher one keeps
+// packets on time under more load, but takes more CPU for the same traffic.
+type gear int
+
+const (
+	// light: all streams share the ticks, and the thread wakes for each new packet.
+	light gear = iota
+	// staggered: half of the namespaces take their ticks midway between the others',
+	// which halves a round, and so the wait of its last packet. New packets wait
+	// for the next round: waking for each would take the time that their sender needs.
+	staggered
+	// shared: the crew forwards each round together, on shared ticks again.
+	shared
+)
+
+// gearbox chooses the gear by the share of a core that forwarding has lately taken.
+type gearbox struct {
+	gear        gear
+	sharedAbove float64
+	since, work time.Duration
+}
+
+const (
+	gearPeriod     = 20 * time.Millisecond
+	staggeredAbove = 0.35
+)
+
+func newGearbox(threads int) gearbox {
+	switch threads {
+	case 1:
+		return gearbox{sharedAbove: math.Inf(1)}
+	case 2:
+		// The other core is the senders' and receivers', so it is left to them until this
+		// thread is nearly full: reading the notices adds a quarter to the forwarding.
+		return gearbox{sharedAbove: 0.72}
+	}
+	return gearbox{sharedAbove: 0.5}
+}
+
+// add takes the time of one queue's forwarding.
+func (g *gearbox) add(work time.Duration) {
+	if g.gear == shared {
+		work = work * 2 / 3 // what one thread would take, whose packets stay in its cache
+	}
+	g.work += min(work, 2*tick) // anything longer is a stall of the host
+}
+
+func (g *gearbox) shift(now time.Duration) {
+	if now-g.since < gearPeriod {
+		return
+	}
+	switch load := float64(g.work) / float64(now-g.since); {
+	case load > g.sharedAbove:
+		g.gear = shared
+	case load > staggeredAbove:
+		g.gear = staggered
+	default:
+		g.gear = light
+	}
+	g.since, g.work = now, 0
+}
