@@ -44,6 +44,15 @@ func TestIPv6(t *testing.T) {
 	check(t, l.Verify(t.Context()))
 }
 
+func TestIPv6LinksBeginWithoutUnaskedDrops(t *testing.T) {
+	l := newLab(t, Config{})
+	l.ipv6 = true
+	first, last := l.chain(20, both(Shape{}))
+	flow6(t, first, last).await()
+	time.Sleep(50 * time.Millisecond) // for the first multicast reports
+	l.checkNoUnaskedDrops()
+}
+
 // ping takes the time of arrival from the kernel, which stamps it before any netfilter hook.
 func TestPingAndTracerouteSeeEveryHop(t *testing.T) {
 	l := newLab(t, Config{})

@@ -74,6 +74,11 @@ func startLinks(links []*Link, specs []LinkSpec) error {
 		if err := link.ports[0].awaitRunning(); err != nil {
 			return err
 		}
+		for _, p := range link.ports {
+			if err := p.ignoreEarlyDrops(); err != nil {
+				return err
+			}
+		}
 	}
 	return nil
 }

@@ -154,3 +154,16 @@ func (ns *Namespace) newDrops() (drops uint64, err error) {
 	}
 	return drops, nil
 }
+
+// ignoreEarlyDrops is for a link that has just got its carrier. IPv6 announces
+// its multicast groups before that, and the interface counts those as drops.
+func (p *port) ignoreEarlyDrops() error {
+	if !p.ns.hasIPv6() {
+		return nil
+	}
+	p.ns.mu.Lock()
+	defer p.ns.mu.Unlock()
+	totals, err := p.ns.readTotals()
+	p.drops = max(p.drops, totals[p.index].txDropped)
+	return err
+}
