@@ -28,6 +28,9 @@ const noSocket socket = -1
 // Stay well below the default size of a send buffer, 208 KiB.
 const maxSendBytes = 32 << 10
 
+// The kernel allocates as much for each part of a listing as the socket's largest read has asked for.
+const readBytes = 8 << 10
+
 var native = binary.NativeEndian
 
 func openSocket(protocol int) (socket, error) {
@@ -111,12 +114,15 @@ func (s socket) doEach(requests []request, refused func(i int, err error)) error
 	return s.send(len(requests), func(buffer []byte, i int) []byte { return requests[i].appendTo(buffer, i) }, refused)
 }
 
-var sendBuffers = sync.Pool{New: func() any { return new([2 * maxSendBytes]byte) }}
+// scratch holds messages on their way to or from the kernel. A new one for each call would be half of an idle run's garbage.
+type scratch [2 * maxSendBytes]byte
+
+var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
 // send is doEach for requests that encode appends to a buffer, with i as their sequence number. It may leave one out.
 func (s socket) send(count int, encode func(buffer []byte, i int) []byte, refused func(i int, err error)) error {
-	memory := sendBuffers.Get().(*[2 * maxSendBytes]byte)
-	defer sendBuffers.Put(memory)
+	memory := scratches.Get().(*scratch)
+	defer scratches.Put(memory)
 	buffer := memory[:0]
 	for i := range count {
 		buffer = encode(buffer, i)
@@ -135,9 +141,10 @@ func (s socket) send(count int, encode func(buffer []byte, i int) []byte, refuse
 }
 
 func (s socket) readErrors(refused func(i int, err error)) (overflow error) {
-	var buffer [1024]byte
+	buffer := scratches.Get().(*scratch)
+	defer scratches.Put(buffer)
 	for {
-		n, err := unix.Read(int(s), buffer[:])
+		n, err := unix.Read(int(s), buffer[:readBytes])
 		switch {
 		case errors.Is(err, unix.EAGAIN):
 			return overflow
@@ -156,14 +163,15 @@ func (s socket) readErrors(refused func(i int, err error)) (overflow error) {
 }
 
 // ask calls each with the body of every message in the answer to a request,
-// whose flags are NLM_F_DUMP for a listing or NLM_F_ACK for one entry.
+// whose flags are NLM_F_DUMP for a listing or NLM_F_ACK for one entry. A body lasts only for its call.
 func (s socket) ask(r request, each func(body []byte)) error {
 	if _, err := unix.Write(int(s), r.appendTo(nil, 0)); err != nil {
 		return explain(r.what, "", err)
 	}
-	var buffer [8192]byte
+	buffer := scratches.Get().(*scratch)
+	defer scratches.Put(buffer)
 	for {
-		n, err := unix.Read(int(s), buffer[:])
+		n, err := unix.Read(int(s), buffer[:readBytes])
 		if err != nil {
 			return explain(r.what, "", err)
 		}
