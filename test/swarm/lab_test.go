@@ -129,7 +129,6 @@ func (l *lab) checkNothingLeft() {
 	}
 	for _, host := range []string{"1", "2"} {
 		l.awaitNoWorker(host)
-		// The engine of a host that is cut off keeps the stopped worker until it hears from the manager.
 		testenv.Eventually(l.T, "the nodes' containers on host "+host+" to go", func() bool { return l.containers(host) == "" })
 	}
 }
