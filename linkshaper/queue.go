@@ -148,9 +148,8 @@ func (q *packetQueue) canUnhook() bool {
 }
 
 func (q *packetQueue) shape(p *port, s setting) stack {
-	p.scheduler.setting.Store(&s)
-	if schedulers := *q.schedulers.Load(); schedulers[p.index] != &p.scheduler {
-		schedulers = maps.Clone(schedulers)
+	if isNew := p.scheduler.setting.Swap(&s) == nil; isNew {
+		schedulers := maps.Clone(*q.schedulers.Load())
 		maps.DeleteFunc(schedulers, func(_ int32, s *scheduler) bool { return s.setting.Load() == nil })
 		schedulers[p.index] = &p.scheduler
 		q.schedulers.Store(new(schedulers))

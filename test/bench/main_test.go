@@ -6,6 +6,7 @@ package bench
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"runtime"
 	"strings"
 	"testing"
@@ -62,6 +63,34 @@ func coresDuring(b *testing.B, work func()) float64 {
 	before, began := idleS(), time.Now()
 	work()
 	return float64(runtime.NumCPU()) - (idleS()-before)/time.Since(began).Seconds()
+}
+
+// cpuByProcess reads the scheduler's exact account of each thread.
+func cpuByProcess() map[string]time.Duration {
+	times := map[string]time.Duration{}
+	threads, _ := filepath.Glob("/proc/[0-9]*/task/*/schedstat")
+	for _, path := range threads {
+		var ran time.Duration
+		if text, err := os.ReadFile(path); err == nil { // it may have ended
+			_, _ = fmt.Sscan(string(text), (*int64)(&ran))
+		}
+		times[strings.Split(path, "/")[2]] += ran
+	}
+	return times
+}
+
+// coresOfNewProcesses returns how many cores the processes that are not among others used during work.
+func coresOfNewProcesses(others map[string]time.Duration, work func()) float64 {
+	began, before := time.Now(), cpuByProcess()
+	work()
+	span := time.Since(began)
+	var used time.Duration
+	for pid, ran := range cpuByProcess() {
+		if _, old := others[pid]; !old {
+			used += ran - before[pid]
+		}
+	}
+	return used.Seconds() / span.Seconds()
 }
 
 // settle waits until the kernel has freed the last benchmark's namespaces.

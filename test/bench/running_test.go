@@ -17,7 +17,8 @@ import (
 	"github.com/phoenix-testbed/testbed/test/harness"
 )
 
-// BenchmarkHold keeps a constellation with no traffic for 40 s. The baseline is the same host with no run.
+// BenchmarkHold keeps a constellation with no traffic for a minute. The baseline is the same host with no
+// run. The run's own processes are given apart, since a host's daemons may work harder beside thousands of them.
 func BenchmarkHold(b *testing.B) {
 	for _, c := range []struct {
 		satellites int
@@ -28,8 +29,11 @@ func BenchmarkHold(b *testing.B) {
 				settle(b)
 				b.ReportMetric(coresDuring(b, func() { time.Sleep(2 * time.Second) }), "empty-cores")
 				u := harness.NewWith(b, binary)
+				others := cpuByProcess()
 				out := bringUp(b, u, "native", c.satellites, "--set", "slot="+c.slot)
-				b.ReportMetric(coresDuring(b, func() { time.Sleep(40 * time.Second) }), "cores")
+				b.ReportMetric(coresOfNewProcesses(others, func() {
+					b.ReportMetric(coresDuring(b, func() { time.Sleep(time.Minute) }), "host-cores")
+				}), "run-cores")
 				fidelity := down(b, u, out).Fidelity
 				b.ReportMetric(medianApplyMs(b, out), "apply-p50-ms")
 				b.ReportMetric(fidelity.SlotApplyP99Ms, "apply-p99-ms")

@@ -38,6 +38,9 @@ func goodput(rate units.Rate) float64 { return float64(rate) / 8 * segmentBytes 
 // Goodput returns what is left of a link's rate for payloads.
 func Goodput(rate units.Rate) units.Rate { return units.Rate(8 * goodput(rate)) }
 
+// PacketBytes returns the payload of one of TCP's large packets, on a path of that rate.
+func PacketBytes(rate units.Rate) float64 { return packetBytes(goodput(rate)) }
+
 // Setup bounds what a lone payload takes beyond its bytes, from the wish to send
 // it to the receiver's answer, on a path of that rate and one-way delay.
 func Setup(rate units.Rate, delay time.Duration) time.Duration {
