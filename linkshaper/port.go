@@ -75,14 +75,13 @@ func (p *port) vethEnd() []part {
 		// The default is a queue for each core, with its own memory and sysfs folder.
 		uint32Attr(unix.IFLA_NUM_TX_QUEUES, 1),
 		uint32Attr(unix.IFLA_NUM_RX_QUEUES, 1),
-		uint32Attr(unix.IFLA_GSO_MAX_SEGS, mostFrames),
 	}
 	if config.Tunnels {
-		return append(parts, uint32Attr(unix.IFLA_GSO_MAX_SEGS, config.tunnelPacketFrames()))
+		return append(parts, uint32Attr(unix.IFLA_GSO_MAX_SEGS, config.framesIn(plainGSOBytes)))
 	}
 	// TCP over IPv4 may then exceed 64 KiB a packet, which halves the CPU that a
 	// gigabit takes. Kernels before 6.3 ignore the attribute.
-	return append(parts, uint32Attr(unix.IFLA_GSO_IPV4_MAX_SIZE, bigTCPBytes))
+	return append(parts, uint32Attr(unix.IFLA_GSO_IPV4_MAX_SIZE, bigTCPBytes), uint32Attr(unix.IFLA_GSO_MAX_SEGS, config.framesIn(bigTCPBytes)))
 }
 
 // mostFrames bounds the frames in a packet that arrives. From a tunnel,

@@ -22,6 +22,7 @@ const (
 	// The largest GSO packet, and a bound on it with the headers of all its frames.
 	bigTCPBytes        = 240 << 10
 	largestPacketBytes = 256 << 10
+	plainGSOBytes      = 64 << 10 // the largest that a tunnel carries whole
 	// mostFrames bounds the frames of a GSO packet on a veth. It leaves room for bigTCPBytes.
 	mostFrames = 176
 	// Room for TCP's first window, however slow the link.

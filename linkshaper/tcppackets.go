@@ -6,6 +6,13 @@ import "strconv"
 
 const segmentsSysctl = "ipv4/tcp_min_tso_segs"
 
+// framesIn is an interface's limit in frames, since that in bytes does not suffice: TCP exceeds
+// it to reach what SizeTCPPackets asks for, and such a packet crosses its whole path as single frames.
+func (c Config) framesIn(packetBytes int) uint32 {
+	const allHeaders, tcpAndIPHeaders = 256, 32 + 20 // with timestamps
+	return uint32(min((packetBytes-allHeaders)/(c.MTU-tcpAndIPHeaders), mostFrames))
+}
+
 // tcpFrames returns how many frames TCP should put in a packet that is to cross
 // a link of that rate whole. The host's cost is per packet, and TCP by itself
 // makes one a millisecond at any speed. A rate of 0 stands for any link of the network.

@@ -5,27 +5,41 @@ package linkshaper
 import (
 	"testing"
 	"time"
+
+	"github.com/vishvananda/netlink"
 )
 
-// The interface counts the packets that leave the bucket, and the bucket splits those that are too large.
-func TestTCPsPacketsCrossASlowLinkWhole(t *testing.T) {
-	const bytes = 400_000
+// An interface counts the packets that arrive, after the sender and the bucket have split those that were too large.
+func TestTCPsPacketsCrossALinkWhole(t *testing.T) {
 	for name, c := range map[string]struct {
-		config Config
-		frames int // at least, in the mean
+		config      Config
+		rateBps     int64
+		tuned       bool
+		bytes       int
+		least, most uint64 // bytes in a packet, in the mean
 	}{
-		"a slow link":   {Config{SlowestRateBps: 40e6}, 4},
-		"a dilated one": {Config{SlowestRateBps: 40e6, BurstTime: 40 * time.Millisecond, QueueTime: time.Second}, 10},
+		"a slow link":   {Config{SlowestRateBps: 40e6}, 40e6, false, 400e3, 5000, 20e3},
+		"a dilated one": {Config{SlowestRateBps: 40e6, BurstTime: 40 * time.Millisecond, QueueTime: time.Second}, 40e6, false, 400e3, 14e3, 200e3},
+		"a fast one":    {Config{}, 2e9, true, 30e6, 10e3, bigTCPBytes},
+		"with tunnels":  {Config{MTU: 1450, Tunnels: true}, 1e9, true, 20e6, 10e3, plainGSOBytes},
 	} {
-		c.config.Backend, c.config.CongestionControl = Queue, "cubic"
+		c.config.Backend, c.config.CongestionControl = Queue, "reno" // BBR sizes its packets itself
 		l := newLab(t, c.config)
-		a, b := l.chain(1, State{Up: true, AB: Shape{RateBps: 40e6, Delay: 10 * time.Millisecond}, BA: Shape{Delay: 10 * time.Millisecond}})
-		timeTransfer(t, a, b, bytes)
-		counters, err := a.Counters()
-		check(t, err)
-		const headerBytes, segmentBytes = 66, 1448
-		if packets := int(counters[0].TxBytes-bytes) / headerBytes; packets*c.frames > bytes/segmentBytes {
-			t.Errorf("%s: %d frames crossed as %d packets", name, bytes/segmentBytes, packets)
+		a, b := l.chain(1, both(Shape{RateBps: c.rateBps, Delay: 10 * time.Millisecond}))
+		if c.tuned {
+			check(t, a.SizeTCPPackets(c.rateBps))
+		}
+		timeTransfer(t, a, b, c.bytes)
+		var arrived uint64
+		check(t, b.Do(func() error {
+			link, err := netlink.LinkByName(l.links[0].ports[1].name)
+			if err == nil {
+				arrived = link.Attrs().Statistics.RxPackets
+			}
+			return err
+		}))
+		if size := uint64(c.bytes) / max(arrived, 1); size < c.least || size > c.most {
+			t.Errorf("%s: %d packets arrived, of %d bytes on average", name, arrived, size)
 		}
 	}
 }

@@ -44,15 +44,7 @@ func TunnelMTU(remote netip.Addr) (int, error) {
 
 // TunnelPacketFrames returns how many full frames fit the largest GSO packet that a
 // tunnel carries whole. Config.Tunnels holds all of TCP's packets to that.
-func (n *Network) TunnelPacketFrames() int { return int(n.config.tunnelPacketFrames()) }
-
-// tunnelPacketFrames is set on interfaces, since their limit in bytes does not suffice: TCP exceeds
-// it to reach what SizeTCPPackets asks for, and such a packet crosses its whole path as single frames.
-func (c Config) tunnelPacketFrames() uint32 {
-	const largestPacket, allHeaders = 64 << 10, 256
-	const tcpAndIPHeaders = 32 + 20 // with timestamps
-	return uint32((largestPacket - allHeaders) / (c.MTU - tcpAndIPHeaders))
-}
+func (n *Network) TunnelPacketFrames() int { return int(n.config.framesIn(plainGSOBytes)) }
 
 func (t *Tunnel) validate(mtu int) error {
 	switch {
@@ -77,7 +69,7 @@ func (t *Tunnel) create(p *port) error {
 		LinkAttrs: netlink.LinkAttrs{
 			Index: int(p.index), Name: p.name, HardwareAddr: hardwareAddr(p.ns.node.Addr), MTU: n.config.MTU, Group: linkGroup,
 			NumTxQueues: 1, NumRxQueues: 1, TxQLen: -1, // -1 keeps the kernel's default
-			GSOMaxSegs: n.config.tunnelPacketFrames(),
+			GSOMaxSegs: n.config.framesIn(plainGSOBytes),
 		},
 		VxlanId: int(t.VNI), Port: int(t.Port), SrcAddr: t.Local.AsSlice(), Group: t.Remote.AsSlice(),
 		UDPCSum: true, // with a checksum, the receiver can merge frames into GSO packets again
