@@ -311,15 +311,15 @@ func useSpoke(l *lab, hub *Namespace, i int) error {
 
 func TestWorksInAUserNamespace(t *testing.T) {
 	testenv.Root(t)
-	const tests = "TestConformanceEveryFrameMeetsItsLink|TestRepeatedConcurrentUseLeaksNothing|TestCongestionControlIsTheOneReported|TestIPv6"
-	command := exec.Command("/proc/self/exe", "-test.run", tests, "-test.v", "-backend", *backendName)
+	tests := []string{"TestConformanceEveryFrameMeetsItsLink", "TestRepeatedConcurrentUseLeaksNothing", "TestCongestionControlIsTheOneReported", "TestIPv6"}
+	command := exec.Command("/proc/self/exe", "-test.run", "^("+strings.Join(tests, "|")+")$", "-test.v", "-backend", *backendName)
 	root := []syscall.SysProcIDMap{{ContainerID: 0, HostID: 0, Size: 1}}
 	command.SysProcAttr = &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWUSER, UidMappings: root, GidMappings: root}
 	output, err := command.CombinedOutput()
 	if command.Process == nil {
 		testenv.Lacking(t, "needs user namespaces: %v", err)
 	}
-	if err != nil || strings.Count(string(output), "\n--- PASS") != 4 {
+	if err != nil || strings.Count(string(output), "\n--- PASS") != len(tests) {
 		t.Fatalf("%v\n%s", err, output)
 	}
 }
