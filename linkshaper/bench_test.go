@@ -199,8 +199,7 @@ func BenchmarkGoodput(b *testing.B) {
 }
 
 // BenchmarkThreads finds the most that the delay line forwards within the limits of a faithful run.
-// Datagrams go round a
-// ring of ten namespaces until their TTL ends, so that making them costs next to nothing.
+// Datagrams go round a ring of ten namespaces until their TTL ends, so that making them costs next to nothing.
 func BenchmarkThreads(b *testing.B) {
 	defer func(size int) { crewSize = size }(crewSize)
 	for threads, most := 1, crewSize; threads <= most; threads *= 2 {
@@ -216,7 +215,7 @@ func BenchmarkThreads(b *testing.B) {
 			}
 			sender, data := listenUDP(b, first, first.node.Addr), make([]byte, 1200)
 			var steps []string
-			for perS, failures := 300e3, 0; failures < 2 && perS < 1e7; perS *= 1.1 {
+			for perS, failures := 300e3, 0; failures < 2 && perS < 1e7; perS *= 1.05 {
 				l.ResetLateness()
 				cores := busyCores(b, func() {
 					for began, sent := time.Now(), 0.0; time.Since(began) < period; time.Sleep(time.Millisecond) {

@@ -3,6 +3,7 @@
 package linkshaper
 
 import (
+	"cmp"
 	"math"
 	"time"
 )
@@ -22,11 +23,15 @@ const (
 	shared
 )
 
-// gearbox chooses the gear by the share of a core that forwarding has lately taken.
+// gearbox chooses the gear by the share of a core that forwarding would lately have taken on one thread.
 type gearbox struct {
 	gear        gear
 	sharedAbove float64
+	aloneNs     float64 // what a packet takes while rounds are not shared, as a running mean
+
+	// The present period.
 	since, work time.Duration
+	packets     int
 }
 
 const (
@@ -47,18 +52,27 @@ func newGearbox(threads int) gearbox {
 }
 
 // add takes the time of one queue's forwarding.
-func (g *gearbox) add(work time.Duration) {
-	if g.gear == shared {
-		work = work * 2 / 3 // what one thread would take, whose packets stay in its cache
-	}
+func (g *gearbox) add(work time.Duration, packets int) {
 	g.work += min(work, 2*tick) // anything longer is a stall of the host
+	g.packets += packets
 }
 
 func (g *gearbox) shift(now time.Duration) {
 	if now-g.since < gearPeriod {
 		return
 	}
-	switch load := float64(g.work) / float64(now-g.since); {
+	work := float64(g.work)
+	if g.gear == shared {
+		// Moving between cores makes a packet dearer, by a share that differs from host to host.
+		work = min(work, g.aloneNs*float64(g.packets))
+	}
+	load := work / float64(now-g.since)
+	// A light load says little of a heavy one, since its packets meet cold caches.
+	if g.gear != shared && load > staggeredAbove {
+		each := work / float64(g.packets)
+		g.aloneNs = (3*cmp.Or(g.aloneNs, each) + each) / 4
+	}
+	switch {
 	case load > g.sharedAbove:
 		g.gear = shared
 	case load > staggeredAbove:
@@ -66,5 +80,5 @@ func (g *gearbox) shift(now time.Duration) {
 	default:
 		g.gear = light
 	}
-	g.since, g.work = now, 0
+	g.since, g.work, g.packets = now, 0, 0
 }

@@ -89,7 +89,7 @@ type departure struct {
 // finishRound counts the lateness, and takes in the notices that the crew has fetched.
 func (d *delayLine) finishRound(arrival time.Duration) {
 	for _, q := range d.touched {
-		d.gearbox.add(q.sent - q.sending)
+		d.gearbox.add(q.sent-q.sending, q.packets)
 		// A queue's packets leave one after the other during their system call.
 		left, each := q.sending, (q.sent-q.sending)/time.Duration(q.packets)
 		for _, run := range q.leaving {

@@ -56,24 +56,35 @@ func TestBurstsKeepTheMeanDelay(t *testing.T) {
 	}
 }
 
-func TestGearFollowsTheLoadAndIgnoresAStall(t *testing.T) {
-	g, now := newGearbox(2), time.Hour
-	g.shift(now)
-	for _, step := range []struct {
-		workPerTick, stall time.Duration
-		want               gear
-	}{
-		{tick / 10, 0, light}, {tick / 10, gearPeriod, light}, {tick / 2, 0, staggered}, {tick * 9 / 10, 0, shared},
-		{tick * 3 / 2, 0, shared}, {tick * 9 / 10, 0, staggered}, {0, 0, light},
-	} {
-		g.add(step.stall)
-		for range gearPeriod / tick {
-			g.add(step.workPerTick)
-			now += tick
-			g.shift(now)
-		}
-		if g.gear != step.want {
-			t.Fatalf("%+v: gear %d", step, g.gear)
+func TestGearFollowsTheLoadOfOneThreadAndIgnoresAStall(t *testing.T) {
+	const each = tick / 100
+	// Hosts differ in how much dearer a packet is when rounds are shared.
+	for _, dearer := range []float64{1, 1.5, 2} {
+		g, now := newGearbox(2), time.Hour
+		g.shift(now)
+		for _, step := range []struct {
+			packetsPerTick int
+			stall          time.Duration
+			want           gear
+		}{
+			{10, 0, light}, {10, gearPeriod, light}, {50, 0, staggered}, {80, 0, shared},
+			{80, 0, shared}, {95, 0, shared}, {65, 0, staggered}, {65, 0, staggered}, {0, 0, light},
+		} {
+			if step.stall > 0 {
+				g.add(step.stall, 1)
+			}
+			for range gearPeriod / tick {
+				work := time.Duration(step.packetsPerTick) * each
+				if g.gear == shared {
+					work = time.Duration(float64(work) * dearer)
+				}
+				g.add(work, step.packetsPerTick)
+				now += tick
+				g.shift(now)
+			}
+			if g.gear != step.want {
+				t.Fatalf("%g times as dear, %+v: gear %d", dearer, step, g.gear)
+			}
 		}
 	}
 }
