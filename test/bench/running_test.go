@@ -66,18 +66,19 @@ func measurePaths(b *testing.B, binary string) {
 	if hops := len(harness.Ask[action.PathAnswer](u, "path", from, to).Hops) - 1; hops != 10 {
 		b.Fatalf("%d hops", hops)
 	}
-	rttError := func(unit string) {
+	rttError := func(load string) {
 		ping := harness.Ask[action.PingAnswer](u, "ping", from, to, "--count", "200", "--interval", "25ms")
 		b.ReportMetric(*ping.ExpectedRTTMs, "model-rtt-ms")
-		b.ReportMetric(*ping.RTTMs-*ping.ExpectedRTTMs, unit)
+		b.ReportMetric(*ping.RTTMs-*ping.ExpectedRTTMs, load+"-error-ms")
+		b.ReportMetric(*ping.MaxRTTMs-*ping.ExpectedRTTMs, load+"-worst-ms")
 	}
-	rttError("idle-error-ms")
+	rttError("idle")
 
 	u.Do("shape", "sat-9-20", "sat-9-21", "--rate", "525Mbps") // 500 Mbit/s of goodput
 	var others sync.WaitGroup
 	others.Go(func() { b.Log("beside:", u.Try("perf", "sat-9-20", "sat-9-30", "--duration", "9s").Stdout) })
 	time.Sleep(3 * time.Second)
-	rttError("loaded-error-ms")
+	rttError("loaded")
 	others.Wait()
 
 	held := coresDuring(b, func() { time.Sleep(5 * time.Second) })
