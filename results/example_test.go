@@ -45,6 +45,23 @@ func ExampleFolder_Tasks() {
 	// Output: task 4 took 6m34.5s on sat-0-2 and was late
 }
 
+func ExampleFolder_Satellites() {
+	folder, err := results.Open("testdata/emulated")
+	if err != nil {
+		log.Fatal(err)
+	}
+	satellites, err := folder.Satellites()
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, satellite := range satellites[:2] {
+		fmt.Printf("%s: %g of its time in sunlight, at most %g %% discharged\n", satellite.Name, satellite.SunlitRatio, satellite.PeakDoDPct)
+	}
+	// Output:
+	// sat-0-0: 1 of its time in sunlight, at most 0 % discharged
+	// sat-0-1: 0.75 of its time in sunlight, at most 50 % discharged
+}
+
 // Follow the battery of the satellite that went deepest.
 func ExampleFolder_Batteries() {
 	folder, err := results.Open("testdata/emulated")
