@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -47,11 +48,14 @@ func (d *Dir) removeContainers(ctx context.Context, m resources, progress func(d
 			}
 			advance()
 		}
+		// After a removal that met a timeout, the engine may list a container that it no longer has.
+		gone := map[string]bool{}
 		return poll(ctx, func() (bool, error) {
 			left, err := engine.Containers(ctx, d.Selector())
 			if err != nil {
 				return false, err
 			}
+			left = slices.DeleteFunc(left, func(id string) bool { return gone[id] })
 			var removals errgroup.Group
 			removals.SetLimit(parallelRemovals)
 			var counting sync.Mutex
@@ -59,14 +63,15 @@ func (d *Dir) removeContainers(ctx context.Context, m resources, progress func(d
 			for _, id := range left {
 				removals.Go(func() error {
 					err := engine.RemoveContainer(ctx, id)
-					if dockerapi.IsConflict(err) || dockerapi.IsNotFound(err) {
+					if dockerapi.IsConflict(err) {
 						return nil // being started or removed; the next round tells
 					}
-					if err != nil {
+					if err != nil && !dockerapi.IsNotFound(err) {
 						return err
 					}
 					counting.Lock()
 					defer counting.Unlock()
+					gone[id] = err != nil
 					advance()
 					if done++; progress != nil {
 						progress(done, len(left))

@@ -16,7 +16,8 @@ import (
 )
 
 // slowEngine imitates an engine that is still creating a container: the name
-// is taken, but the container appears only after a few more requests.
+// is taken, but the container appears only after a few more requests. It also
+// lists a container that it does not have.
 type slowEngine struct {
 	sync.Mutex
 	label     string
@@ -38,10 +39,15 @@ func (e *slowEngine) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		fmt.Fprint(w, `{"Swarm": {"LocalNodeState": "active"}}`)
 	case path == "/containers/create":
 		w.WriteHeader(http.StatusConflict)
+	case path == "/containers/ghost":
+		w.WriteHeader(http.StatusNotFound)
 	case r.Method == http.MethodDelete:
 		delete(e.objects, path)
 	case strings.Contains(r.URL.Query().Get("filters"), e.label):
 		list := []map[string]string{}
+		if path == "/containers/json" {
+			list = append(list, map[string]string{"ID": "ghost"})
+		}
 		for object := range e.objects {
 			if kind, id := filepath.Split(object); strings.HasPrefix(path+"/", kind) {
 				list = append(list, map[string]string{"ID": id})
@@ -55,7 +61,7 @@ func (e *slowEngine) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func TestSweepAwaitsCreationAndSurvivesAnAbsentEngine(t *testing.T) {
+func TestSweepAwaitsCreationAndSurvivesAnAbsentOrConfusedEngine(t *testing.T) {
 	useRoot(t)
 	folder, err := os.MkdirTemp("", "engine")
 	if err != nil {
