@@ -114,11 +114,13 @@ func (l *local) Close(progress func(Progress)) (err error) {
 		l.use.Lock()
 		defer l.use.Unlock()
 		l.commands.Wait()
-		if l.hub != nil {
-			l.hub.Close()
-		}
+		// The nodes go first, a few at a time. Closing the hub would end all agents at once,
+		// and containerd then times out and leaves their shims running for good.
 		if l.runtime != nil {
 			err = l.runtime.Close(Stage(progress, "removing nodes"))
+		}
+		if l.hub != nil {
+			l.hub.Close()
 		}
 		if l.network != nil {
 			err = errors.Join(err, l.network.Close())
