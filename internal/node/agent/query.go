@@ -19,7 +19,7 @@ import (
 // queryTimeout, in scenario time, is about three round trips to the far side of a shell.
 const queryTimeout = time.Second
 
-// maxDatagram is the most that UDP carries. Only the pages that a datagram fills are ever touched.
+// maxDatagram is the most that UDP carries.
 const maxDatagram = 65507
 
 type queries struct {
@@ -33,8 +33,9 @@ type queries struct {
 	silent map[phoenix.Node]bool
 }
 
-func (a *agent) serveDatagrams() {
-	buffer := make([]byte, maxDatagram)
+// serveDatagrams is handed its buffer, which then lies on the heap, where only the pages
+// that a datagram fills are touched. On the stack, every node would clear all of it at its start.
+func (a *agent) serveDatagrams(buffer []byte) {
 	for {
 		n, from, err := a.udp.ReadFromUDPAddrPort(buffer)
 		if errors.Is(err, net.ErrClosed) {

@@ -30,7 +30,8 @@ func (a *agent) listen(open context.Context) error {
 	}
 	a.udp = packets.(*net.UDPConn)
 	context.AfterFunc(open, func() { a.udp.Close() })
-	a.work.Go(a.serveDatagrams)
+	buffer := make([]byte, maxDatagram)
+	a.work.Go(func() { a.serveDatagrams(buffer) })
 
 	streams, err := config.Listen(open, "tcp4", own)
 	if err != nil {
