@@ -47,11 +47,18 @@ func upAndDown(b *testing.B, u *harness.User, runtime string, satellites int) {
 	b.ReportMetric(secondsOf(func() { down(b, u, out) }), "down-s")
 }
 
+// inTurns measures each build three times, taking turns, since one bring-up can differ from the next by a quarter.
+func inTurns(b *testing.B, measure func(b *testing.B, binary string)) {
+	for range 3 {
+		harness.EachBuild(b, measure)
+	}
+}
+
 // BenchmarkReadyNative leaves 4,408 satellites to BenchmarkHold, which times their bring-up too.
 func BenchmarkReadyNative(b *testing.B) {
 	for _, satellites := range []int{720, 1584} {
 		b.Run(fmt.Sprint(satellites), func(b *testing.B) {
-			harness.EachBuild(b, func(b *testing.B, binary string) { upAndDown(b, harness.NewWith(b, binary), "native", satellites) })
+			inTurns(b, func(b *testing.B, binary string) { upAndDown(b, harness.NewWith(b, binary), "native", satellites) })
 			b.Run("ip+tc", func(b *testing.B) {
 				u := harness.New(b)
 				g := gridOf(u, satellites)
@@ -66,7 +73,7 @@ func BenchmarkReadyNative(b *testing.B) {
 func BenchmarkReadyAlone(b *testing.B) {
 	for _, c := range [][2]string{{"copied", "testbed"}, {"own-policy", "own/policy"}} {
 		b.Run(c[0], func(b *testing.B) {
-			harness.EachBuild(b, func(b *testing.B, binary string) {
+			inTurns(b, func(b *testing.B, binary string) {
 				program, err := os.ReadFile(filepath.Join(filepath.Dir(binary), c[1]))
 				if err != nil {
 					b.Skipf("scripts/bench builds this program: %v", err)
