@@ -71,7 +71,7 @@ func BenchmarkReadyNative(b *testing.B) {
 
 // BenchmarkReadyAlone starts 720 satellites from a program with nothing beside it. Its baseline is BenchmarkReadyNative.
 func BenchmarkReadyAlone(b *testing.B) {
-	for _, c := range [][2]string{{"copied", "testbed"}, {"own-policy", "own/policy"}} {
+	for _, c := range [][2]string{{"copied", "testbed"}, {"own-policy", "own/policy"}, {"own-policy-cgo", "own/policy-cgo"}} {
 		b.Run(c[0], func(b *testing.B) {
 			inTurns(b, func(b *testing.B, binary string) {
 				program, err := os.ReadFile(filepath.Join(filepath.Dir(binary), c[1]))

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -36,18 +37,26 @@ func idleScenario(satellites int) string {
 	return fmt.Sprintf("name: bench\nstart: 2023-12-22T04:00:00Z\nduration: 1h\nconstellation: {shells: [%s]}\nground_stations: {preset: teleports}\n", shells[satellites])
 }
 
-// freeMiB counts the kernel's memory too, which no process's own figures show.
+// freeMiB counts the kernel's memory too, which no process's own figures show. It adds the free
+// pages that each core keeps to itself: MemAvailable leaves them out, and after a run they can be a gigabyte.
 func freeMiB(b *testing.B) float64 {
-	text, err := os.ReadFile("/proc/meminfo")
-	if err != nil {
-		b.Fatal(err)
+	sum := func(path, label string) (total float64) {
+		text, err := os.ReadFile(path)
+		if err != nil {
+			b.Fatal(err)
+		}
+		for line := range strings.Lines(string(text)) {
+			if words := strings.Fields(line); len(words) > 1 && words[0] == label {
+				value, err := strconv.ParseFloat(words[1], 64)
+				if err != nil {
+					b.Fatal(err)
+				}
+				total += value
+			}
+		}
+		return total
 	}
-	_, rest, _ := strings.Cut(string(text), "MemAvailable:")
-	var freeKiB float64
-	if _, err := fmt.Sscan(rest, &freeKiB); err != nil {
-		b.Fatal(err)
-	}
-	return freeKiB / 1024
+	return sum("/proc/meminfo", "MemAvailable:")/(1<<10) + sum("/proc/zoneinfo", "count:")*float64(os.Getpagesize())/(1<<20)
 }
 
 // coresDuring returns how many cores the whole host used, on average, during work.
