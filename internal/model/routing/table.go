@@ -156,11 +156,11 @@ func (e *editor) lay(b branch, inherited hop) (routes int) {
 func (e *editor) change(t *table, b branch, route hop) Change {
 	switch route {
 	case noHop:
-		return Change{e.prefixes[b], t.node, topology.None, Remove}
+		return Change{Prefix: e.prefixes[b], Node: t.node, Via: topology.None, Op: Remove}
 	case blocked:
-		return Change{e.prefixes[b], t.node, topology.None, Block}
+		return Change{Prefix: e.prefixes[b], Node: t.node, Via: topology.None, Op: Block}
 	}
-	return Change{e.prefixes[b], t.node, route.node(), Set}
+	return Change{Prefix: e.prefixes[b], Node: t.node, Via: route.node(), Op: Set}
 }
 
 // commit appends the changes that bring a table's routes in line with its hops.
@@ -214,7 +214,9 @@ func (e *editor) settle(b branch, before, now hop) {
 	if route != noHop {
 		now = route
 	} else if old != noHop {
-		e.removes = append(e.removes, e.change(t, b, noHop))
+		removal := e.change(t, b, noHop)
+		removal.Redundant = old == now
+		e.removes = append(e.removes, removal)
 	}
 	if b >= e.leaves {
 		e.settle(e.children[b-e.leaves][0], before, now)
