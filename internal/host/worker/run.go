@@ -44,7 +44,7 @@ func (l *local) Run(ctx context.Context, epoch time.Time, report func(Report)) e
 	running, stop := context.WithCancel(ctx)
 	health := &healthWatch{fabric: l.fabric, hub: l.hub, out: l.out}
 	forTasks, forLinks := make(chan struct{}, 1), make(chan struct{}, 1)
-	helpers.Go(func() { l.captureImages(running, forTasks) })
+	helpers.Go(func() { l.playWorkloads(running, forTasks) })
 	helpers.Go(func() { l.tendLinks(running, forLinks) })
 	helpers.Go(func() { l.watchStalls(running, now) })
 	helpers.Go(func() { l.sampleBatteries(running, now) })

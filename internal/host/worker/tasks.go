@@ -11,8 +11,8 @@ import (
 	"github.com/phoenix-testbed/testbed/internal/record"
 )
 
-// captureImages hands out each slot's tasks once the slot's links are in place.
-func (l *local) captureImages(ctx context.Context, slots <-chan struct{}) {
+// playWorkloads hands out each slot's tasks once the slot's links are in place.
+func (l *local) playWorkloads(ctx context.Context, slots <-chan struct{}) {
 	generator := workload.New(l.constellation)
 	for ended := false; !ended; {
 		select {
