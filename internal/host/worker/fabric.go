@@ -38,7 +38,6 @@ type fabric struct {
 	router       *routing.Router // nil without routing; it is one update ahead while upcoming is set
 	upcoming     *update
 	spare        spareSteps
-	untidy       untidyRoutes
 	refused      refusedChanges
 	refusedSince time.Time // zero once the kernel has caught up
 	notices      int
@@ -50,7 +49,6 @@ type update struct {
 	reshape  linkStep // links that stay up
 	raise    linkStep
 	waves    []routeStep
-	later    []routing.Change // see untidyRoutes
 	lower    linkStep
 	switched []topology.LinkKey // the links to other hosts that go up or down
 	err      error              // why links are missing
@@ -164,7 +162,6 @@ func (f *fabric) discard() {
 }
 
 func (f *fabric) compute(at time.Duration, conditions topology.Conditions) *update {
-	f.tidy()
 	began := time.Now()
 	u := &update{snapshot: f.constellation.Snapshot(at, conditions), done: make(chan struct{})}
 	// The links were made ahead, unless the host is far behind.
@@ -178,11 +175,7 @@ func (f *fabric) compute(at time.Duration, conditions topology.Conditions) *upda
 	}
 	routes := f.spare.routes[:0]
 	if f.router != nil {
-		waves := f.router.Update(u.snapshot)
-		if last := len(waves) - 1; last >= 0 {
-			waves[last], u.later = splitOffRedundant(waves[last])
-		}
-		for _, wave := range waves {
+		for _, wave := range f.router.Update(u.snapshot) {
 			start := len(routes)
 			routes = f.appendRoutes(routes, wave)
 			u.waves = append(u.waves, routeStep{wave, routes[start:]})
@@ -240,8 +233,7 @@ func (f *fabric) appendRoutes(routes []linkshaper.Route, wave []routing.Change) 
 // every later update tries again.
 func (f *fabric) apply(u *update) error {
 	defer close(u.done)
-	errs := []error{f.untidy.err}
-	f.untidy = untidyRoutes{removals: u.later}
+	var errs []error
 	check := func(step refusedChanges, err error) {
 		if err = cmp.Or(err, u.err); err != nil {
 			errs = append(errs, f.repeat(step, u.snapshot, err))

@@ -26,9 +26,6 @@ type Change struct {
 	Node   topology.NodeID
 	Via    topology.NodeID // a neighbour for Set, or else topology.None
 	Op     Op
-	// Redundant marks the removal of a route that, once the rest of its wave is applied,
-	// agrees with a shorter one. It can wait, but not beyond the start of the next wave.
-	Redundant bool
 }
 
 // hop is a next hop in two bytes, since there is one for every pair of nodes.

@@ -100,7 +100,6 @@ func (k *kernel) walk(from, to topology.NodeID) ([]topology.NodeID, error) {
 
 // update applies waves one change at a time, with the nodes of a wave in random
 // order. No moment may have a loop, or cut off a pair that works before and after.
-// Redundant removals come last in their wave, where they must alter nothing.
 func (k *kernel) update(s *topology.Snapshot, waves [][]routing.Change, random *rand.Rand) {
 	k.setLinks(s)
 	type pair struct{ from, to topology.NodeID }
@@ -117,12 +116,7 @@ func (k *kernel) update(s *topology.Snapshot, waves [][]routing.Change, random *
 		rank := random.Perm(len(k.nodes))
 		wave = slices.Clone(wave)
 		slices.SortStableFunc(wave, func(a, b routing.Change) int { return rank[a.Node] - rank[b.Node] })
-		var redundant []routing.Change
 		for _, change := range wave {
-			if change.Redundant {
-				redundant = append(redundant, change)
-				continue
-			}
 			for _, to := range k.apply(change) {
 				if _, err := k.walk(change.Node, to); err == nil {
 					continue
@@ -132,11 +126,6 @@ func (k *kernel) update(s *topology.Snapshot, waves [][]routing.Change, random *
 						during[pair{from.ID, to}] = err
 					}
 				}
-			}
-		}
-		for _, change := range redundant {
-			if altered := k.apply(change); change.Op != routing.Remove || len(altered) > 0 {
-				k.t.Fatalf("at %s, %+v alters the way to %v", s.At, change, altered)
 			}
 		}
 	}

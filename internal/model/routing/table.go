@@ -156,11 +156,11 @@ func (e *editor) lay(b branch, inherited hop) (routes int) {
 func (e *editor) change(t *table, b branch, route hop) Change {
 	switch route {
 	case noHop:
-		return Change{Prefix: e.prefixes[b], Node: t.node, Via: topology.None, Op: Remove}
+		return Change{e.prefixes[b], t.node, topology.None, Remove}
 	case blocked:
-		return Change{Prefix: e.prefixes[b], Node: t.node, Via: topology.None, Op: Block}
+		return Change{e.prefixes[b], t.node, topology.None, Block}
 	}
-	return Change{Prefix: e.prefixes[b], Node: t.node, Via: route.node(), Op: Set}
+	return Change{e.prefixes[b], t.node, route.node(), Set}
 }
 
 // commit appends the changes that bring a table's routes in line with its hops.
@@ -214,9 +214,7 @@ func (e *editor) settle(b branch, before, now hop) {
 	if route != noHop {
 		now = route
 	} else if old != noHop {
-		removal := e.change(t, b, noHop)
-		removal.Redundant = old == now
-		e.removes = append(e.removes, removal)
+		e.removes = append(e.removes, e.change(t, b, noHop))
 	}
 	if b >= e.leaves {
 		e.settle(e.children[b-e.leaves][0], before, now)
