@@ -45,8 +45,8 @@ func newGearbox(threads int) gearbox {
 		return gearbox{sharedAbove: math.Inf(1)}
 	case 2:
 		// The other core is the senders' and receivers', so it is left to them until this
-		// thread is nearly full: reading the notices adds a quarter to the forwarding.
-		return gearbox{sharedAbove: 0.72}
+		// thread is full: reading the notices takes the rest of its time.
+		return gearbox{sharedAbove: 0.85}
 	}
 	return gearbox{sharedAbove: 0.5}
 }

@@ -67,8 +67,8 @@ func TestGearFollowsTheLoadOfOneThreadAndIgnoresAStall(t *testing.T) {
 			stall          time.Duration
 			want           gear
 		}{
-			{10, 0, light}, {10, gearPeriod, light}, {50, 0, staggered}, {80, 0, shared},
-			{80, 0, shared}, {95, 0, shared}, {65, 0, staggered}, {65, 0, staggered}, {0, 0, light},
+			{10, 0, light}, {10, gearPeriod, light}, {80, 0, staggered}, {90, 0, shared},
+			{90, 0, shared}, {95, 0, shared}, {80, 0, staggered}, {80, 0, staggered}, {0, 0, light},
 		} {
 			if step.stall > 0 {
 				g.add(step.stall, 1)
