@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"os/exec"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -202,7 +203,7 @@ func BenchmarkGoodput(b *testing.B) {
 // Datagrams go round a ring of ten namespaces until their TTL ends, so that making them costs next to nothing.
 func BenchmarkThreads(b *testing.B) {
 	defer func(size int) { crewSize = size }(crewSize)
-	for threads, most := 1, crewSize; threads <= most; threads *= 2 {
+	for threads, most := 1, min(runtime.NumCPU(), 8); threads <= most; threads *= 2 {
 		b.Run(fmt.Sprint(threads), func(b *testing.B) {
 			const hops, ttl, period = 10, 255, 1500 * time.Millisecond
 			crewSize = threads

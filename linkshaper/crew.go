@@ -5,7 +5,6 @@ package linkshaper
 import (
 	"cmp"
 	"fmt"
-	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -49,8 +48,9 @@ type hand struct {
 // packetsWorthAHand is about as many as are forwarded while a helper wakes.
 const packetsWorthAHand = 40
 
-// crewSize stops at eight, since each thread takes a processor of Go's, and a round is seldom large enough for more.
-var crewSize = min(runtime.NumCPU(), 8)
+// crewSize is one, and only BenchmarkThreads raises it: with helpers, packets on a busy link
+// at times overtake each other, which TestLargeRoundsKeepEveryPacketAndItsOrder shows.
+var crewSize = 1
 
 func startCrew(size, frameBytes int, now func() time.Duration) (*crew, error) {
 	c := &crew{now: now, hands: []*hand{{reader: newBatchReader(frameBytes)}}}
