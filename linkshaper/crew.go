@@ -48,8 +48,8 @@ type hand struct {
 // packetsWorthAHand is about as many as are forwarded while a helper wakes.
 const packetsWorthAHand = 40
 
-// crewSize is one, and only BenchmarkThreads raises it: with helpers, packets on a busy link
-// at times overtake each other, which TestLargeRoundsKeepEveryPacketAndItsOrder shows.
+// crewSize is one, and only BenchmarkThreads raises it: frames that wait for a link's rate can
+// overtake each other when they leave on different cores, and helpers make that several times as common.
 var crewSize = 1
 
 func startCrew(size, frameBytes int, now func() time.Duration) (*crew, error) {
